@@ -1,0 +1,37 @@
+"""A progress bar that appears only for long work, and only on a terminal."""
+
+import sys
+import time
+from typing import Any, Self
+
+QUIET_SECONDS = 1.0
+
+
+class Progress:
+    """Context manager; call `reach` with the amount of `total` done so far."""
+
+    def __init__(self, label: str, total: float) -> None:
+        self._label, self._total = label, total
+        self._start = time.monotonic()
+        self._bar: Any = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def reach(self, done: float) -> None:
+        if self._bar is not None:
+            self._bar.update(min(done, self._total) - self._bar.n)
+        elif time.monotonic() - self._start > QUIET_SECONDS and sys.stderr and sys.stderr.isatty():
+            from tqdm import tqdm
+
+            self._bar = tqdm(
+                desc=self._label,
+                total=self._total,
+                initial=min(done, self._total),
+                leave=False,
+                bar_format="{l_bar}{bar}| {remaining} left",
+            )

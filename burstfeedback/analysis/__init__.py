@@ -1,0 +1,1 @@
+"""Scientific questions, answered with the solvers and the closed form."""

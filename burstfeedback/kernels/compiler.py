@@ -1,0 +1,29 @@
+"""The one place that says how kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Fused multiply-add is the only liberty taken with floating point: the error analysis relies on
+# the order of operations.
+OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def kernel(function: F) -> F:
+    """Compile on first call, release the GIL, and cache on disk if any folder is writable."""
+    return _compile(function, OPTIONS)
+
+
+def summing_kernel(function: F) -> F:
+    """A kernel whose sums may be reordered, which lets them use vector instructions."""
+    return _compile(function, OPTIONS | {"fastmath": {"contract", "reassoc"}})
+
+
+def _compile(function: F, options: dict[str, Any]) -> F:
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # Numba found nowhere to keep a cache
+        return cast(F, numba.njit(**options)(function))

@@ -1,0 +1,1 @@
+"""The generator, steady states, time evolution and the choice of truncation."""
