@@ -15,34 +15,40 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 
 
+def number(name: str, value: Any) -> float:
+    """Any real number, NaN and infinity included."""
+    if type(value) is float:
+        return value
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputTypeError(f"{name} must be a number, got {value!r}.")
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
+
+
 def real(name: str, value: Any) -> float:
     """A finite number."""
-    if type(value) is not float:
-        if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            raise InputTypeError(f"{name} must be a number, got {value!r}.")
-        try:
-            value = float(value)
-        except OverflowError:
-            value = math.inf
-    if not math.isfinite(value):
-        raise InputError(f"{name} must be finite, got {value!r}.")
-    return value
+    checked = number(name, value)
+    if not math.isfinite(checked):
+        raise InputError(f"{name} must be finite, got {checked!r}.")
+    return checked
 
 
 def nonnegative(name: str, value: Any) -> float:
     """A finite number, zero or more."""
-    number = real(name, value)
-    if number < 0:
+    checked = real(name, value)
+    if checked < 0:
         raise InputError(f"{name} must not be negative, got {value!r}.")
-    return number + 0.0  # -0.0 becomes 0.0
+    return checked + 0.0  # -0.0 becomes 0.0
 
 
 def positive(name: str, value: Any) -> float:
     """A finite number above zero."""
-    number = real(name, value)
-    if number <= 0:
+    checked = real(name, value)
+    if checked <= 0:
         raise InputError(f"{name} must be positive, got {value!r}.")
-    return number
+    return checked
 
 
 def count(name: str, value: Any, minimum: int = 0) -> int:
