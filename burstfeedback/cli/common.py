@@ -1,0 +1,211 @@
+"""Options that the commands share: the model, the initial state and lists of numbers.
+
+A command module stays light, for --help: it reaches solvers and plots as ``bf.name`` inside `run`.
+Its output goes through output.py.
+"""
+
+import argparse
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+import burstfeedback as bf
+
+from .. import _checks
+from ..errors import InputError
+from ..models.model import BURST_LAWS, PARAMETERS, Model
+from ..models.protocol import Steps
+from ..models.rates import AnyModel
+from .output import add_output_options, attributes, format_pairs, format_table, report
+
+__all__ = [
+    "add_initial_option",
+    "add_model_options",
+    "add_output_options",
+    "add_solver_options",
+    "assignment",
+    "attributes",
+    "format_pairs",
+    "format_table",
+    "initial_from",
+    "model_and_protocol_from",
+    "model_from",
+    "number",
+    "numbers",
+    "report",
+    "solver_options",
+]
+
+MEANINGS = {
+    "k0": "burst rate in promoter state 0",
+    "k1": "burst rate in promoter state 1",
+    "b": "mean burst size",
+    "alpha": "rate of switching from 0 to 1 without protein",
+    "alpha_tilde": "what each protein adds to that rate",
+    "beta": "rate of switching from 1 to 0",
+    "mu": "decay rate of each protein (default: 1)",
+}
+
+# A longer range is a slip of the finger, and would fill memory before any solver could refuse it.
+MAX_RANGE = 10_000_000
+
+
+def add_model_options(parser: argparse.ArgumentParser) -> None:
+    """The options that `model_from` reads."""
+    group = parser.add_argument_group("model", "Give the parameters, a file, or both.")
+    group.add_argument("--model", metavar="FILE.toml", help="model file; options override it")
+    for name in PARAMETERS:
+        group.add_argument(_flag(name), type=number, metavar="X", help=MEANINGS[name])
+    group.add_argument("--burst", choices=BURST_LAWS, help="nonzero adds 1 to every burst")
+    group.add_argument(
+        "--set",
+        type=assignment,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="set any named parameter, such as a gene's; may be repeated",
+    )
+    group.add_argument(
+        "--no-protocol", action="store_true", help="leave out the model file's [protocol] table"
+    )
+
+
+def model_from(args: argparse.Namespace, defaults: Mapping[str, float] | None = None) -> AnyModel:
+    """The model, for a command that cannot apply a protocol.
+
+    `defaults` fills in parameters that need not be given, such as those being swept or fitted.
+    """
+    model, protocol = model_and_protocol_from(args, defaults)
+    if protocol:
+        raise InputError(
+            f"{args.model} has a [protocol] table, which `burstfeedback {args.command}` cannot "
+            "apply. Pass --no-protocol to use the model without it."
+        )
+    return model
+
+
+def model_and_protocol_from(
+    args: argparse.Namespace, defaults: Mapping[str, float] | None = None
+) -> tuple[AnyModel, dict[str, Steps]]:
+    """The model, and the protocol in its file; empty if there is none."""
+    given = _given_parameters(args)
+    if args.model is None:
+        for name in given:
+            _checks.choice("parameter", name, (*PARAMETERS, "burst"))
+        fallback = {name: x for name, x in (defaults or {}).items() if name in PARAMETERS}
+        values: dict[str, Any] = {"mu": 1.0} | fallback | given
+        if missing := [_flag(name) for name in PARAMETERS if name not in values]:
+            raise InputError(f"The model lacks {', '.join(missing)}. Give each, or --model FILE.")
+        return Model(**values), {}
+
+    from ..models.modelfile import read_model_and_protocol
+
+    model, protocol = read_model_and_protocol(args.model)
+    if args.burst and not isinstance(model, Model):
+        raise InputError(f"--burst does not apply to a gene: set its burst law in {args.model}.")
+    return model.replace(**given), {} if args.no_protocol else protocol
+
+
+def _given_parameters(args: argparse.Namespace) -> dict[str, Any]:
+    flags = {name: getattr(args, name) for name in (*PARAMETERS, "burst")}
+    given = {name: value for name, value in flags.items() if value is not None}
+    for name, text in args.set:
+        if name in given:
+            raise InputError(f"{name} is given twice, as {given[name]} and as {text}.")
+        try:
+            given[name] = number(text)
+        except argparse.ArgumentTypeError as error:
+            raise InputError(f"--set {name}: {error}.") from None
+    return given
+
+
+def add_solver_options(
+    parser: argparse.ArgumentParser, tol: float, methods: Sequence[str] = ()
+) -> None:
+    """--tol, --n-max and, if there is a choice, --method. `solver_options` reads them."""
+    group = parser.add_argument_group("solver")
+    group.add_argument(
+        "--tol", type=number, default=tol, metavar="X", help=f"L1 error allowed (default: {tol:g})"
+    )
+    group.add_argument(
+        "--n-max", type=number, metavar="N", help="highest protein count (default: to meet --tol)"
+    )
+    if methods:
+        group.add_argument("--method", choices=methods, default=methods[0])
+
+
+def solver_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Keyword arguments for the solver."""
+    return {name: getattr(args, name) for name in ("tol", "n_max", "method") if name in args}
+
+
+def add_initial_option(parser: argparse.ArgumentParser) -> None:
+    """The option that `initial_from` reads."""
+    parser.add_argument(
+        "--initial",
+        nargs="+",
+        default=["0", "0"],
+        metavar="START",
+        help="a promoter state and a count (default: 0 0), `steady`, or a saved distribution",
+    )
+
+
+def initial_from(args: argparse.Namespace, model: AnyModel) -> Any:
+    """What a solver takes as `initial`."""
+    words = args.initial
+    if len(words) == 1:
+        if words[0] == "steady":
+            return bf.steady_state(model)
+        if words[0].lower().endswith((".npz", ".json")):
+            return bf.load(words[0])
+        words = words[0].strip("()").rsplit(",", 1)
+    try:
+        state, n = (word.strip(", ") for word in words)
+        return int(state) if state.isdecimal() and state not in model.states else state, float(n)
+    except ValueError:
+        raise InputError(
+            "--initial takes a promoter state and a count (such as 1 20), `steady`, or a saved "
+            f".npz or .json distribution; got {' '.join(args.initial)!r}."
+        ) from None
+
+
+def number(text: str) -> float:
+    """Argument type: one number. Whoever uses it checks its range."""
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 5, 0.1 or 1e-3")
+
+
+def numbers(text: str) -> list[float]:
+    """Argument type: ``1,2,5``, or COUNT even steps as ``START:STOP:COUNT[:log]``."""
+    if ":" not in text:
+        return [number(word) for word in text.strip(",").split(",")]
+    logarithmic = text.endswith(":log")
+    parts = text.removesuffix(":log").split(":")
+    if len(parts) != 3:
+        raise argparse.ArgumentTypeError(f"{text!r} is not START:STOP:COUNT[:log]")
+    start, stop, count = (float(number(part)) for part in parts)
+    if not (np.isfinite([start, stop]).all() and 1 <= count <= MAX_RANGE and count % 1 == 0):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} needs finite ends and a whole COUNT from 1 to {MAX_RANGE:,}"
+        )
+    if logarithmic and min(start, stop) <= 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is logarithmic, so its ends must be positive")
+    spaced: Any = np.geomspace if logarithmic else np.linspace
+    return spaced(start, stop, int(count)).tolist()
+
+
+def assignment(text: str) -> tuple[str, str]:
+    """Argument type: NAME=VALUE, with the value left as text."""
+    name, equals, value = text.partition("=")
+    if not (name.strip() and equals):
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+    return "alpha_tilde" if name == "alpha-tilde" else name.strip(), value.strip()
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,148 @@
+"""What every command does with its result: a summary, --json, --output and --plot."""
+
+import argparse
+import itertools
+import os
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._export import to_json, write_json, write_npz
+from .._files import write_csv
+from ..errors import InputError
+
+Table: TypeAlias = tuple[Sequence[str], Iterable[Sequence[Any]]]
+
+DATA_FORMATS = (".csv", ".json", ".npz")
+PICTURE_FORMATS = (".png", ".pdf", ".svg")
+
+
+def add_output_options(
+    parser: argparse.ArgumentParser, formats: Sequence[str] = DATA_FORMATS
+) -> None:
+    """The options that `report` reads. Paths are checked here, before any work is done."""
+    group = parser.add_argument_group("output")
+    group.add_argument("--json", action="store_true", help="print JSON in place of the summary")
+    group.add_argument(
+        "--output",
+        type=writable(formats),
+        metavar="FILE",
+        help=f"write the result to a file ({', '.join(formats)})",
+    )
+    group.add_argument(
+        "--plot",
+        type=writable(PICTURE_FORMATS),
+        nargs="?",
+        const=True,
+        metavar="FILE",
+        help=f"draw the result, in a window or to a file ({', '.join(PICTURE_FORMATS)})",
+    )
+
+
+def writable(formats: Sequence[str]) -> Callable[[str], Path]:
+    """Argument type: a path with one of these suffixes, where a file can be written."""
+
+    def check(text: str) -> Path:
+        path = Path(os.path.expanduser(text))
+        folder = path.resolve().parent
+        if path.suffix.lower() not in formats:
+            problem = f"its name must end in one of {', '.join(formats)}"
+        elif not folder.is_dir():
+            problem = f"there is no folder {folder}"
+        elif path.exists() and not path.is_file():
+            problem = "it is not a regular file"
+        elif not os.access(folder, os.W_OK | os.X_OK):
+            problem = f"the folder {folder} is not writable"
+        else:
+            return path
+        raise argparse.ArgumentTypeError(f"cannot write {text}: {problem}")
+
+    return check
+
+
+def report(
+    args: argparse.Namespace,
+    *,
+    summary: str,
+    fields: Mapping[str, Any],
+    draw: Callable[[], Any],
+    save: Callable[[Path], None] | None = None,
+    table: Table | None = None,
+) -> None:
+    """Deliver a result in the ways that the options ask for.
+
+    `fields` is what --json prints; arrays, models, dataclasses and NaN are all taken care of.
+    `draw` returns axes or a figure. --output calls `save`; without it, `fields` go to JSON or NPZ
+    and `table`, a header and rows, goes to CSV.
+    """
+    # Files first, so that a reader who closes the pipe early does not cost them.
+    if args.output:
+        _write(args.output, fields, save, table)
+    try:
+        print(to_json(fields) if args.json else summary, flush=True)
+    finally:
+        if args.plot:
+            _plot(args, draw)
+
+
+def attributes(result: Any, names: Iterable[str]) -> dict[str, Any]:
+    """The named attributes of a result, as `fields`."""
+    return {name: getattr(result, name) for name in names}
+
+
+def format_pairs(pairs: Mapping[str, Any]) -> str:
+    """Names and values in two columns."""
+    width = max(map(len, pairs))
+    return "\n".join(f"{name:{width}}  {_cell(value)}" for name, value in pairs.items())
+
+
+def format_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Right-aligned columns under a header."""
+    lines = [[_cell(value) for value in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float | np.floating):
+        return "undefined" if np.isnan(value) else f"{value:.6g}"
+    return "-" if value is None else str(value)
+
+
+def _write(
+    path: Path, fields: Mapping[str, Any], save: Callable[[Path], None] | None, table: Table | None
+) -> None:
+    suffix = path.suffix.lower()
+    if save is not None:
+        save(path)
+    elif suffix == ".json":
+        write_json(path, fields)
+    elif suffix == ".npz":
+        write_npz(path, fields)
+    elif table is not None:
+        write_csv(path, *table)
+    else:
+        raise InputError(f"Cannot write {path}: this result is no table. Use .json or .npz.")
+
+
+def _plot(args: argparse.Namespace, draw: Callable[[], Any]) -> None:
+    from matplotlib import pyplot
+
+    from ..plot.style import figure_of, save_figure, styled
+
+    with styled():
+        figure = figure_of(draw())
+        if args.plot is not True:
+            save_figure(figure, args.plot)
+        elif figure.canvas.required_interactive_framework:
+            pyplot.show()
+        else:
+            endings = itertools.chain([""], (f"-{i}" for i in itertools.count(2)))
+            names = (Path(f"{args.command}{ending}.png") for ending in endings)
+            path = next(name for name in names if not name.exists())
+            save_figure(figure, path)
+            print(f"burstfeedback: no display, so the plot is in {path}", file=sys.stderr)
+    pyplot.close(figure)
