@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .. import _checks
-from .._checks import Floats
+from .._checks import Floats, Ints
 from .._limits import require_memory
 from ..models.rates import AnyModel, Rates, require_model, tabulate
 
@@ -28,6 +28,10 @@ class Jumps(NamedTuple):
     target: int  # the promoter state on landing
     exactly: Floats  # (K,): P(jump = j + 1)
     beyond: Floats  # (K + 1,): P(jump > j)
+
+    def fitting(self, levels: int) -> Ints:
+        """The largest jump from each level that stays within the truncation."""
+        return np.minimum(np.arange(levels)[::-1], len(self.exactly))
 
 
 def generator(
@@ -84,7 +88,6 @@ def assemble(rates: Rates, boundary: str) -> tuple[sparse.csc_array, Floats]:
     """The generator, and the rate at which each state leaks out of the state space."""
     levels, states, _ = rates.switch.shape
     size, n = levels * states, np.arange(levels)
-    room = levels - 1 - n
     # Sums of the rates of leaving, never a total less what stays, so that nothing cancels.
     leaving = rates.switch.sum(axis=2) + rates.down.sum(axis=2)
     leak = np.zeros((levels, states))
@@ -98,7 +101,7 @@ def assemble(rates: Rates, boundary: str) -> tuple[sparse.csc_array, Floats]:
     for channel in active_channels(rates):
         rate, source = rates.launch[:, channel], rates.source[channel]
         jumps = jumps_of(rates, channel, levels - 1)
-        fits = np.minimum(room, len(jumps.exactly))
+        fits = jumps.fitting(levels)
         matrix = matrix + _band(rate, source, jumps, fits, states)
         past = rate * jumps.beyond[fits]
         if boundary == "reject":
@@ -107,7 +110,7 @@ def assemble(rates: Rates, boundary: str) -> tuple[sparse.csc_array, Floats]:
             leaving[:, source] += rate
             leak[:, source] += past
         else:
-            moves = (room > 0) | (jumps.target != source)
+            moves = (n < levels - 1) | (jumps.target != source)
             leaving[:, source] += rate * moves
             top = np.full(levels, size - states + jumps.target)
             loose.append((past * moves, top, states * n + source))
@@ -118,9 +121,7 @@ def assemble(rates: Rates, boundary: str) -> tuple[sparse.csc_array, Floats]:
     return matrix + sparse.csc_array((values, where), shape=matrix.shape), leak.ravel()
 
 
-def _band(
-    rate: Floats, source: int, jumps: Jumps, fits: np.ndarray, states: int
-) -> sparse.csc_array:
+def _band(rate: Floats, source: int, jumps: Jumps, fits: Ints, states: int) -> sparse.csc_array:
     """The jumps of one channel that end within the state space, built column by column."""
     levels = len(rate)
     counts = np.zeros((levels, states), np.int32)
