@@ -1,0 +1,1 @@
+"""Count files, likelihoods and fits."""
