@@ -22,3 +22,8 @@ def require_memory(job: str, size: float, remedy: str) -> None:
             f"{job} needs about {size / 2**30:.3g} GiB of memory, "
             f"over the limit of {MAX_BYTES // 2**30} GiB. {remedy}"
         )
+
+
+def out_of_memory(job: str) -> TooLargeError:
+    """The error for a job within the limits that this machine cannot hold."""
+    return TooLargeError(f"{job} ran out of memory. Rescale the model, or pass a smaller n_max=.")

@@ -46,15 +46,8 @@ def initial_joint(model: AnyModel, initial: Any) -> Floats:
     if (joint < 0).any():
         raise InputError(f"initial must hold no negative probability, got {joint.min():g}.")
     # A solver's result may lack the mass that it reports as its error.
-    slack = SUM_TOLERANCE + sum(inherited_error(initial))
+    lost = getattr(initial, "truncation_bound", None) or 0.0
+    slack = SUM_TOLERANCE + lost + getattr(initial, "integration_error", 0.0)
     if not (abs(joint.sum() - 1) <= slack and joint.any()):
         raise InputError(f"initial must sum to 1, but sums to {joint.sum():.12g}.")
     return np.ascontiguousarray(joint[:, : np.flatnonzero(joint.any(axis=0))[-1] + 1])
-
-
-def inherited_error(initial: Any) -> tuple[float, float]:
-    """The truncation and integration errors that `initial` carries, if a solver made it."""
-    return (
-        getattr(initial, "truncation_bound", None) or 0.0,
-        getattr(initial, "integration_error", 0.0),
-    )

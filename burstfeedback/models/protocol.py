@@ -2,10 +2,14 @@
 
 import bisect
 import dataclasses
-from collections.abc import Mapping
+import itertools
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 from .. import _checks
-from ..errors import InputTypeError
+from ..errors import InputError, InputTypeError
+from .rates import AnyModel
 
 
 @dataclasses.dataclass(frozen=True, init=False, repr=False)
@@ -43,3 +47,74 @@ class Steps:
 
     def __repr__(self) -> str:
         return f"Steps({dict(zip(self.times, self.values, strict=True))})"
+
+
+Course: TypeAlias = Steps | Callable[[float], float]
+
+
+class Segment(NamedTuple):
+    """A stretch of time with no declared jump: `model` holds, except where a function overrides."""
+
+    start: float
+    stop: float
+    model: AnyModel
+    functions: Mapping[str, Callable[[float], float]]
+
+    def parameters_at(self, time: float) -> dict[str, float]:
+        """The checked values of the functions."""
+        return {name: _evaluate(name, function, time) for name, function in self.functions.items()}
+
+
+def checked_protocol(model: AnyModel, protocol: Any) -> dict[str, Course]:
+    """The protocol as a dict whose names, types and steps have been checked."""
+    if protocol is None:
+        return {}
+    if not isinstance(protocol, Mapping):
+        raise InputTypeError(
+            f"protocol must map parameter names to Steps or functions of time, got {protocol!r}."
+        )
+    for name, course in protocol.items():
+        _checks.choice("protocol parameter", name, model.parameters)
+        if isinstance(course, Steps):
+            for time, value in zip(course.times, course.values, strict=True):
+                _require_rate(name, time, value)
+        elif not callable(course):
+            raise InputTypeError(
+                f"protocol[{name!r}] must be Steps or a function of time, got {course!r}."
+            )
+    return dict(protocol)
+
+
+def segments(
+    model: AnyModel, protocol: Mapping[str, Course], horizon: float, break_points: Any = None
+) -> list[Segment]:
+    """Cut [0, horizon] at every step and every declared break point."""
+    steps = {name: course for name, course in protocol.items() if isinstance(course, Steps)}
+    functions = {name: course for name, course in protocol.items() if not isinstance(course, Steps)}
+    cuts = {time for course in steps.values() for time in course.times}
+    if break_points is not None and _checks.array("break_points", break_points).size:
+        cuts.update(_checks.times("break_points", break_points).tolist())
+    edges = sorted({0.0, horizon} | {time for time in cuts if time < horizon})
+    own, pieces = model.parameters, []
+    for start, stop in itertools.pairwise(edges):
+        values = {name: course.at(start, own[name]) for name, course in steps.items()}
+        pieces.append(Segment(start, stop, model.replace(**values) if values else model, functions))
+    return pieces
+
+
+def _evaluate(name: str, function: Callable[[float], float], time: float) -> float:
+    try:
+        value = float(function(time) + 0)
+    except Exception as error:
+        raise InputError(
+            f"protocol: the function for {name} gave no number at t={time:g}: {error!r}"
+        ) from error
+    return _require_rate(name, time, value)
+
+
+def _require_rate(name: str, time: float, value: float) -> float:
+    if not 0 <= value < math.inf:
+        raise InputError(
+            f"protocol: {name} is {value:g} at t={time:g}, but must be finite and not negative."
+        )
+    return value

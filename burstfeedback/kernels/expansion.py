@@ -1,0 +1,150 @@
+"""exp(tQ) v as a series in the resolvent, with a proven remainder. See docs/mathematics.md.
+
+With R = γ (γ − Q)⁻¹, u_0 = v, x_k = R u_k and u_{k+1} = u_k − (1 + ξ_k) x_k,
+
+    ‖exp(tQ) v − Σ_{k<m} c_k(γt) x_k‖₁ ≤ K_m(γt) ‖u_m‖₁.
+
+The functions c_k and K_m depend on the ξ_k alone, so they are tabulated once.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Floats
+from ..models.rates import Rates, TwoState
+from .compiler import kernel, summing_kernel
+from .resolvent import factor, solve
+
+# These four gave the fewest solves over the reference cases. A longer span makes K so large that
+# it magnifies the rounding in u_m past the tolerance.
+MAX_TERMS = 32
+SPAN = 16  # the largest γt
+ZEROS_AT_ORIGIN = 2
+LEJA_DAMPING = 6.0
+
+NODES_PER_UNIT = 16
+TAYLOR_TERMS = 14  # reaches rounding within half a node spacing
+
+
+class Series(NamedTuple):
+    """Tables at the nodes τ = i / NODES_PER_UNIT."""
+
+    xi: Floats  # (MAX_TERMS,)
+    taylor: Floats  # (nodes, TAYLOR_TERMS, MAX_TERMS): the expansion of c_k about each node
+    K: Floats  # (MAX_TERMS, nodes): row m − 1 bounds K_m up to each node
+
+
+@functools.cache
+def series() -> Series:
+    xi = _zeros()
+    # The c_k solve c' = A c. Extended precision keeps 256 hops from adding up their rounding.
+    growth = 1 + xi.astype(np.longdouble)
+    A = -np.tril(np.outer(growth, np.ones(MAX_TERMS)), -1) - np.diag(xi)
+    powers = [np.eye(MAX_TERMS, dtype=np.longdouble)]
+    for order in range(1, 2 * TAYLOR_TERMS):
+        powers.append(A @ powers[-1] / order)
+    hop = sum(power / float(NODES_PER_UNIT) ** order for order, power in enumerate(powers))
+    nodes = [growth]
+    for _ in range(SPAN * NODES_PER_UNIT):
+        nodes.append(hop @ nodes[-1])
+    taylor = np.einsum(
+        "dkj,ij->idk", np.array(powers[:TAYLOR_TERMS], float), np.array(nodes, float)
+    )
+
+    orders = np.arange(1, TAYLOR_TERMS + 1)
+    integrals = 2 * (0.5 / NODES_PER_UNIT) ** orders / orders
+    by_cell = np.einsum("d,idk->ki", integrals, np.abs(taylor.cumsum(axis=2)))
+    return Series(
+        xi, np.ascontiguousarray(taylor), np.ascontiguousarray(1 + by_cell.cumsum(axis=1))
+    )
+
+
+def _zeros() -> Floats:
+    """Weighted Leja points: each cancels the decay rate γξ that those before it cancel least.
+
+    They are rounded so that 1 + ξ is exact.
+    """
+    candidates = np.linspace(0, 1, 1025)
+    chosen = [0.0] * ZEROS_AT_ORIGIN
+    left = np.exp(-LEJA_DAMPING * candidates) * (candidates / (1 + candidates)) ** ZEROS_AT_ORIGIN
+    while len(chosen) < MAX_TERMS:
+        chosen.append(candidates[left.argmax()])
+        left *= np.abs(candidates - chosen[-1]) / (1 + candidates)
+    return np.array(chosen)
+
+
+@summing_kernel
+def _subtract(u: Floats, weight: float, x: Floats) -> float:
+    """u −= weight · x; returns the L1 norm of the result."""
+    norm = 0.0
+    for i in range(len(u)):
+        for n in range(u.shape[1]):
+            u[i, n] -= weight * x[i, n]
+            norm += abs(u[i, n])
+    return norm
+
+
+@kernel
+def expand(
+    rates: Rates | TwoState,
+    table: Series,
+    low: int,
+    gamma: float,
+    node: int,
+    allowance: float,
+    v: Floats,
+    T: Floats,
+    B: Floats,
+    x: Floats,
+    x_lost: Floats,
+    result: Floats,
+) -> tuple[int, int, float, float, float]:
+    """Advance v, shape (M, levels), to `node`, or as near to it as `allowance` permits.
+
+    Fills x[k] with x_k, x_lost[k] with its mass above and below the window, and `result`.
+    Returns the number of terms, the node reached (0 if none), the error bound, and the mass lost
+    above and below. With node 0, the bound is the smallest that these terms can give.
+    """
+    factor(rates, gamma, low, T, B)
+    u = result
+    for i in range(len(v)):
+        for n in range(v.shape[1]):
+            u[i, n] = v[i, n]
+    u_above = u_below = norm = 0.0
+    terms = 0
+    while terms < MAX_TERMS:
+        k, terms = terms, terms + 1
+        above, below = solve(rates, low, T, B, gamma, u, x[k])
+        x_lost[k, 0], x_lost[k, 1] = u_above + above / gamma, u_below + below / gamma
+        weight = 1 + table.xi[k]
+        u_above, u_below = u_above - weight * x_lost[k, 0], u_below - weight * x_lost[k, 1]
+        norm = _subtract(u, weight, x[k]) + abs(u_above) + abs(u_below)
+        if table.K[k, node] * norm <= allowance:
+            break
+    K = table.K[terms - 1]
+    while node > 0 and not K[node] * norm <= allowance:
+        node -= 1
+
+    c = table.taylor[node, 0]
+    result.fill(0.0)
+    above = below = 0.0
+    for k in range(terms - 1, -1, -1):
+        _subtract(result, -c[k], x[k])
+        above, below = above + c[k] * x_lost[k, 0], below + c[k] * x_lost[k, 1]
+    return terms, node, K[node] * norm, above, below
+
+
+@kernel
+def coefficients(table: Series, taus: Floats, terms: int) -> Floats:
+    """c_k(τ), shape (len(taus), terms)."""
+    c = np.zeros((len(taus), terms))
+    for i in range(len(taus)):
+        node = min(math.floor(taus[i] * NODES_PER_UNIT + 0.5), len(table.taylor) - 1)
+        offset = taus[i] - node / NODES_PER_UNIT
+        for order in range(TAYLOR_TERMS - 1, -1, -1):
+            for k in range(terms):
+                c[i, k] = c[i, k] * offset + table.taylor[node, order, k]
+    return c

@@ -1,0 +1,90 @@
+"""Judging a steady-state sweep: how many levels to try next, and how many to keep."""
+
+import math
+
+from .._checks import Floats
+from .compiler import kernel, summing_kernel
+
+# A sweep goes at least this deep whatever the tolerance, so that the reported bound consists
+# mostly of the mass that trimming removes, which is known exactly.
+LOOSEST_SWEEP = 1e-11
+# The part of the variance that truncation may cost, in units of the tolerance.
+MOMENT_SLACK = 100.0
+# Two sweeps that should agree differ by up to this, times the square root of the levels.
+ROUNDING = 1e-15
+OUT_OF_REACH = -1
+
+
+@kernel
+def sweep_target(tol: float) -> float:
+    """The error at which a sweep is deep enough."""
+    return min(tol / 8, LOOSEST_SWEEP)
+
+
+@summing_kernel
+def mean_and_variance(joint: Floats) -> tuple[float, float]:
+    mean = variance = 0.0
+    for i in range(len(joint)):
+        for n in range(joint.shape[1]):
+            mean += n * joint[i, n]
+    for i in range(len(joint)):
+        for n in range(joint.shape[1]):
+            variance += (n - mean) ** 2 * joint[i, n]
+    return mean, variance
+
+
+@kernel
+def review(joint: Floats, spread: float, tail: float, tol: float) -> tuple[float, int, float]:
+    """Judge a law that is within spread + 2 tail of the true one.
+
+    Returns (retry, n_max, bound). If `retry` is zero, `joint` has been renormalised on 0..n_max
+    and is within `bound` ≤ tol there. Otherwise `retry` is the top level to try next, or
+    OUT_OF_REACH if more levels cannot help.
+    """
+    top = joint.shape[1] - 1
+    mean, variance = mean_and_variance(joint)
+    if not math.isfinite(variance):
+        return OUT_OF_REACH, top, math.inf
+    spare_variance = min(MOMENT_SLACK * tol, 1e-3) * variance
+    target = sweep_target(tol)
+    excess = max(2 * tail / target, 4 * tail * (top + 1 - mean) ** 2 / (spare_variance + 1e-300))
+    only_rounding = spread <= ROUNDING * math.sqrt(top + 1)
+    if not (only_rounding and spread <= tol / 4):
+        if only_rounding and tail < 1e-20 * target:
+            return OUT_OF_REACH, top, spread
+        excess = max(excess, spread / target)
+    if not excess <= 1:
+        return _extrapolate(joint, excess), top, math.inf
+
+    n_max, dropped = top, 0.0
+    while n_max > 0:
+        mass = _mass(joint, n_max)
+        spare_variance -= 2 * mass * (n_max - mean) ** 2
+        if dropped + mass > tol / 8 or spare_variance < 0:
+            break
+        n_max, dropped = n_max - 1, dropped + mass
+    factor = 1 / (1 - dropped)
+    for i in range(len(joint)):
+        for n in range(n_max + 1):
+            joint[i, n] *= factor
+    return 0.0, n_max, 2 * dropped + spread + 2 * tail
+
+
+@kernel
+def _mass(joint: Floats, n: int) -> float:
+    mass = 0.0
+    for i in range(len(joint)):
+        mass += joint[i, n]
+    return mass
+
+
+@kernel
+def _extrapolate(joint: Floats, excess: float) -> float:
+    """The level at which the tail, decaying as it does now, is well over `excess` times smaller."""
+    top = joint.shape[1] - 1
+    span = top // 16 + 1
+    decay = math.log(_mass(joint, top - span) / _mass(joint, top)) / span
+    more = math.log(30 * excess) / decay
+    if not 0 < more < top:
+        more = top
+    return top + max(more, span) + 4

@@ -1,0 +1,53 @@
+"""Numbers beyond the range of a float: a mantissa, times UNIT to an integer power for each level."""
+
+import math
+
+from numpy import int32
+from numpy.typing import NDArray
+
+from .._checks import Floats
+from .compiler import kernel
+
+UNIT_BITS = 256
+UNIT = 2.0**UNIT_BITS
+Powers = NDArray[int32]
+
+
+@kernel
+def rescale(size: float, power: int) -> tuple[float, int]:
+    """A factor that brings `size` between 1 / UNIT and UNIT, and the new power."""
+    factor = 1.0
+    while UNIT < size * factor < math.inf:
+        factor, power = factor / UNIT, power + 1
+    while 0 < size * factor < 1 / UNIT and factor < UNIT**3:
+        factor, power = factor * UNIT, power - 1
+    return factor, power
+
+
+@kernel
+def normalise(joint: Floats, powers: Powers) -> float:
+    """Turn mantissas of shape (M, levels) into probabilities, in place.
+
+    Returns the factor by which the last level was multiplied.
+    """
+    M, levels = joint.shape
+    highest = powers[0]
+    for n in range(levels):
+        highest = max(highest, powers[n])
+    total = rounded_off = 0.0
+    power, factor = highest, 1.0
+    for n in range(levels):
+        if powers[n] != power:
+            power = powers[n]
+            factor = math.ldexp(1.0, UNIT_BITS * max(power - highest, -8))
+        mass = 0.0
+        for i in range(M):
+            joint[i, n] *= factor
+            mass += joint[i, n]
+        before, total = total, total + mass
+        rounded_off += (before - total) + mass
+    inverse = 1 / (total + rounded_off)
+    for i in range(M):
+        for n in range(levels):
+            joint[i, n] *= inverse
+    return factor * inverse

@@ -1,0 +1,192 @@
+"""The steady state of a `Model`: stationary.py for M = 2, written out in scalars.
+
+Each sweep is bound by latency, so the two restart laws that enclose the true one are computed
+side by side for little more than the cost of one. See docs/mathematics.md.
+"""
+
+import math
+from typing import TypeAlias
+
+from .._checks import Floats
+from ..models.rates import TwoState
+from .compiler import kernel, summing_kernel
+from .levels import review, sweep_target
+from .scaling import UNIT, Powers, normalise, rescale
+
+Matrix: TypeAlias = tuple[float, float, float, float]  # 2 × 2, by rows
+Flights: TypeAlias = tuple[float, float, int]  # mantissas of f_0 and f_1, and their power
+
+
+@kernel
+def burst_constants(b: float) -> tuple[float, float, float]:
+    """p, q and what rounding took from q, which would otherwise add up over b levels."""
+    p, q = 1 / (1 + b), b / (1 + b)
+    return p, q, (1 - q) - p if q > 0.5 else 0.0
+
+
+@kernel
+def simplified(rates: TwoState) -> tuple[TwoState, bool]:
+    """Rates with the same stationary law and mu = 1; and whether the promoter ends in one state.
+
+    A state that is left for good gets the production of the other, so it inflates no estimate.
+    """
+    lam0, lam1, b, alpha, alpha_tilde, beta, mu = rates
+    if beta == 0:
+        return TwoState(lam1 / mu, lam1 / mu, b, 1.0, 0.0, 0.0, 1.0), True
+    if alpha == 0 and (alpha_tilde == 0 or lam0 == 0):
+        return TwoState(lam0 / mu, lam0 / mu, b, 0.0, 0.0, 1.0, 1.0), True
+    return TwoState(lam0 / mu, lam1 / mu, b, alpha / mu, alpha_tilde / mu, beta / mu, 1.0), False
+
+
+@kernel
+def first_guess(rates: TwoState, tol: float) -> float:
+    """A top level that is usually enough, from a negative binomial with the mean-field mean."""
+    lam0, lam1, b, alpha, alpha_tilde, beta, _ = simplified(rates)[0]
+    mean0, mean1 = lam0 * (1 + b), lam1 * (1 + b)
+    if max(mean0, mean1) == 0:
+        return 1.0
+    # Production balances decay where alpha_tilde n² + linear n = constant.
+    linear = alpha + beta - alpha_tilde * mean1
+    constant = beta * mean0 + alpha * mean1
+    root = math.hypot(linear, 2 * math.sqrt(alpha_tilde * constant))
+    balance = 2 * constant / (root + linear) if linear > 0 else (root - linear) / (2 * alpha_tilde)
+    depth = -math.log(sweep_target(tol))
+    hopeful, safe = _quantile(balance, b, depth), _quantile(max(mean0, mean1), b, depth)
+    return hopeful if 1.5 * hopeful < safe else safe
+
+
+@kernel
+def _quantile(mean: float, b: float, depth: float) -> float:
+    return mean + math.sqrt(2 * mean * (1 + b) * depth) + (b + 1 / 3) * depth + 4
+
+
+@kernel
+def _descend(rates: TwoState, n: float, H: Matrix) -> Matrix:
+    """H_{n−1} from H_n."""
+    p, q, q_rest = burst_constants(rates.b)
+    a = (rates.alpha + rates.alpha_tilde * n) + rates.lam0 * H[1]
+    c = rates.beta + rates.lam1 * H[2]
+    inverse = 1 / (a + c + n)
+    W00, W01 = q * H[0] + (q_rest * H[0] + p), q * H[1] + q_rest * H[1]
+    W10, W11 = q * H[2] + q_rest * H[2], q * H[3] + (q_rest * H[3] + p)
+    # The rows of W sum to 1.
+    return (
+        (c + n * W00) * inverse,
+        (a + n * W01) * inverse,
+        (c + n * W10) * inverse,
+        (a + n * W11) * inverse,
+    )
+
+
+@kernel
+def _pack(stay: float, move: float) -> float:
+    """Two probabilities that sum to 1 as one float: the smaller, signed to say which it is."""
+    return move if move <= stay else -stay
+
+
+@kernel
+def _unpack(packed: float) -> tuple[float, float]:
+    return (1 - packed, packed) if math.copysign(1.0, packed) > 0 else (-packed, 1 + packed)
+
+
+@kernel
+def _start(rates: TwoState, H: Matrix) -> tuple[float, float, Flights]:
+    """P_0, and the flights that enter level 1."""
+    a, c = rates.alpha + rates.lam0 * H[1], rates.beta + rates.lam1 * H[2]
+    P0, P1 = c / (a + c), a / (a + c)
+    return P0, P1, (rates.lam0 * P0, rates.lam1 * P1, 0)
+
+
+@kernel
+def _ascend(
+    rates: TwoState, per_n: float, row0: float, row1: float, flights: Flights
+) -> tuple[float, float, Flights]:
+    """P_n and the flights that enter level n + 1, from the packed rows of H_{n−1}."""
+    _, q, q_rest = burst_constants(rates.b)
+    f0, f1, power = flights
+    if not 1 / UNIT <= f0 + f1 <= UNIT:
+        factor, power = rescale(f0 + f1, power)
+        f0, f1 = f0 * factor, f1 * factor
+    (H00, H01), (H11, H10) = _unpack(row0), _unpack(row1)
+    P0, P1 = (f0 * H00 + f1 * H10) * per_n, (f0 * H01 + f1 * H11) * per_n
+    f0 = q * f0 + (rates.lam0 * P0 + q_rest * f0)
+    f1 = q * f1 + (rates.lam1 * P1 + q_rest * f1)
+    return P0, P1, (f0, f1, power)
+
+
+@kernel
+def sweep(rates: TwoState, reflect: bool, P: Floats, powers: Powers) -> Matrix:
+    """Fill P[v], shape (2, levels), with the mantissas of the law that restarts in state v.
+
+    With `reflect`, both are the law of the reflecting truncation. Returns the flux past the top
+    by (v, σ), on the scale of the last level.
+    """
+    rates, settled = simplified(rates)
+    top = P.shape[2] - 1
+    moved = 0.0 if reflect or settled else 1.0
+    H, K = (1.0, 0.0, moved, 1 - moved), (1 - moved, moved, 0.0, 1.0)
+    for n in range(top, 0, -1):
+        H, K = _descend(rates, float(n), H), _descend(rates, float(n), K)
+        P[0, 0, n], P[0, 1, n] = _pack(H[0], H[1]), _pack(H[3], H[2])
+        P[1, 0, n], P[1, 1, n] = _pack(K[0], K[1]), _pack(K[3], K[2])
+    P[0, 0, 0], P[0, 1, 0], f = _start(rates, H)
+    P[1, 0, 0], P[1, 1, 0], g = _start(rates, K)
+    powers[0, 0] = powers[1, 0] = 0
+    for n in range(1, top + 1):
+        P[0, 0, n], P[0, 1, n], f = _ascend(rates, 1 / n, P[0, 0, n], P[0, 1, n], f)
+        P[1, 0, n], P[1, 1, n], g = _ascend(rates, 1 / n, P[1, 0, n], P[1, 1, n], g)
+        powers[0, n], powers[1, n] = f[2], g[2]
+    return f[0], f[1], g[0], g[1]
+
+
+@kernel
+def _tail(rates: TwoState, top: int, f0: float, f1: float) -> float:
+    """Bound on the mass above `top` relative to that below, given the flux past it."""
+    lam0, lam1, b, alpha, alpha_tilde, beta, _ = rates
+    drift0, drift1 = lam0 * (1 + b) - (top + 1), lam1 * (1 + b) - (top + 1)
+    climbed = (f0 + f1) * (1 + b)
+    tail = climbed / -max(drift0, drift1) if max(drift0, drift1) < 0 else math.inf
+    a = alpha + alpha_tilde * (top + 1)
+    average = (beta * drift0 + a * drift1) / (a + beta)
+    if average < 0:
+        head_start = (drift1 - drift0) / (a + beta)
+        tail = min(tail, (climbed + max(f1 * head_start, -f0 * head_start)) / -average)
+    return tail
+
+
+@summing_kernel
+def _mix(P: Floats, weight0: float, weight1: float) -> float:
+    """Overwrite P[0] with a mixture of P[0] and P[1]; return the distance that was between them."""
+    distance = 0.0
+    for i in range(2):
+        first, second = P[0, i], P[1, i]
+        for n in range(len(first)):
+            distance += abs(first[n] - second[n])
+            first[n] = weight0 * first[n] + weight1 * second[n]
+    return distance
+
+
+@kernel
+def enclose(rates: TwoState, P: Floats, powers: Powers) -> tuple[float, float]:
+    """Leave the law of the reflecting truncation in P[0].
+
+    Returns (spread, tail): it is within spread + 2 tail of the true law.
+    """
+    f0, f1, g0, g1 = sweep(rates, False, P, powers)
+    f_unit, g_unit = normalise(P[0], powers[0]), normalise(P[1], powers[1])
+    simple, top = simplified(rates)[0], P.shape[2] - 1
+    tail = max(
+        _tail(simple, top, f0 * f_unit, f1 * f_unit), _tail(simple, top, g0 * g_unit, g1 * g_unit)
+    )
+    # Reflection is the mixture in which each state comes back as often as it leaves.
+    if min(f_unit, g_unit) > 1 / UNIT**2:
+        f1, g0 = f1 * f_unit, g0 * g_unit
+    weight0, weight1 = (g0 / (f1 + g0), f1 / (f1 + g0)) if f1 + g0 > 0 else (1.0, 0.0)
+    return max(weight0, weight1) * _mix(P, weight0, weight1), tail
+
+
+@kernel
+def attempt(rates: TwoState, tol: float, P: Floats, powers: Powers) -> tuple[float, int, float]:
+    """`enclose`, then `review`, in one call."""
+    spread, tail = enclose(rates, P, powers)
+    return review(P[0], spread, tail, tol)

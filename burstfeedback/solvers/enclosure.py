@@ -1,0 +1,146 @@
+"""Truncated stationary laws, and the restart laws that enclose the true one.
+
+Conditioned on n ≤ top, the true law is a mixture of the restart laws, and a drift argument
+bounds the mass above. docs/mathematics.md has the proof.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Floats
+from .._limits import require_memory
+from ..kernels import elimination, stationary, two_state_steady
+from ..kernels.resolvent import factor_shapes
+from ..kernels.scaling import UNIT, Powers, normalise
+from ..models.model import Model
+from ..models.rates import AnyModel, Rates, as_gene, tabulate, two_state
+from .classes import Recurrent, recurrent_class
+from .drift import tail_certificates
+
+# Bytes for each node of the graph in `recurrent_class`, with its edges and temporaries.
+GRAPH_BYTES = 150
+
+
+class Enclosure(NamedTuple):
+    """What one truncation says about the true law."""
+
+    laws: Floats  # (restart states, M, top + 1)
+    tail: Floats  # bounds on Σ P, Σ y P and Σ y² P over y = n − top ≥ 1, relative to the rest
+
+
+class Truncated(NamedTuple):
+    """The law of a reflecting truncation, within spread + 2 tail of the true one."""
+
+    joint: Floats
+    spread: float
+    tail: float  # infinite if nothing could be proven
+
+
+def workspace(top: int) -> tuple[Floats, Powers]:
+    """Room for the two-state sweep."""
+    return np.empty((2, 2, top + 1)), np.empty((2, top + 1), np.int32)
+
+
+def truncated(model: AnyModel, top: int) -> Truncated:
+    if isinstance(model, Model):
+        laws, powers = workspace(top)
+        return Truncated(laws[0], *two_state_steady.enclose(two_state(model), laws, powers))
+    chain = _Chain.of(model, top)
+    joint, powers = chain.reflected()
+    normalise(joint, powers)
+    laws, tail = chain.enclosure()
+    spread = max(np.abs(law - joint).sum() for law in laws)
+    return Truncated(joint, float(spread) if spread <= 2 else 2.0, float(tail[0]))
+
+
+def enclosure(model: AnyModel, top: int) -> Enclosure:
+    if not isinstance(model, Model):
+        return _Chain.of(model, top).enclosure()
+    laws, powers = workspace(top)
+    rates = two_state(model)
+    flux = np.reshape(two_state_steady.sweep(rates, False, laws, powers), (2, 2))
+    flux *= [[normalise(*each)] for each in zip(laws, powers, strict=True)]
+    # The sweep works in the simplified rates, so the drift argument must too.
+    simple = Model(*two_state_steady.simplified(rates)[0], burst="nonzero")
+    return Enclosure(laws, _tail(simple, tabulate(simple, 0), top, flux))
+
+
+def log_law(model: AnyModel, top: int) -> Floats:
+    """Logarithm of the law of the reflecting truncation, however small it gets."""
+    if isinstance(model, Model):
+        laws, all_powers = workspace(top)
+        two_state_steady.sweep(two_state(model), True, laws, all_powers)
+        mantissas, powers = laws[0], all_powers[0]
+    else:
+        mantissas, powers = _Chain.of(model, top).reflected()
+    with np.errstate(divide="ignore", under="ignore"):
+        logs = np.log(mantissas) + (powers - powers.max()) * math.log(UNIT)
+        logs -= logs.max()
+        return logs - math.log(np.exp(logs).sum())
+
+
+class _Chain(NamedTuple):
+    """A gene on levels 0..top, with the rates of one level more."""
+
+    model: AnyModel
+    top: int
+    rates: Rates
+    recurrent: Recurrent
+
+    @classmethod
+    def of(cls, model: AnyModel, top: int) -> "_Chain":
+        states, phases = len(model.states), len(tabulate(model, 0).land)
+        per_level = 8 * (4 * states**2 + phases * (states + 1)) + GRAPH_BYTES * (states + phases)
+        require_memory(
+            f"steady_state: this gene with {top:,} levels",
+            per_level * (top + 1),
+            "Rescale it, or pass a smaller n_max= to solve a truncated one.",
+        )
+        rates = tabulate(model, top + 1)
+        return cls(model, top, rates, recurrent_class(rates, top, model.states))
+
+    def reflected(self) -> tuple[Floats, Powers]:
+        mantissas, powers, _ = self._climb(self._factor(reflect=True), self.recurrent.anchor)
+        return mantissas, powers
+
+    def enclosure(self) -> Enclosure:
+        if self.recurrent.bounded:
+            joint, powers = self.reflected()
+            normalise(joint, powers)
+            return Enclosure(joint[None], np.zeros(3))
+        factors = self._factor(reflect=False)
+        entered = np.flatnonzero(self.rates.down[self.top + 1].any(axis=0))
+        laws, fluxes = [], []
+        for restart in entered if len(entered) else [self.recurrent.anchor]:
+            law, powers, flux = self._climb(factors, int(restart))
+            fluxes.append(flux * normalise(law, powers))
+            laws.append(law)
+        return Enclosure(np.array(laws), _tail(self.model, self.rates, self.top, np.array(fluxes)))
+
+    def _factor(self, reflect: bool) -> tuple[Floats, Floats, Floats]:
+        floor = self.recurrent.floor
+        T, B = map(np.empty, factor_shapes(self.rates, self.top - floor))
+        return T, B, elimination.factor(self.rates, 0.0, floor + 1, reflect, T, B)
+
+    def _climb(
+        self, factors: tuple[Floats, Floats, Floats], restart: int
+    ) -> tuple[Floats, Powers, Floats]:
+        law = np.zeros((len(self.model.states), self.top + 1))
+        powers = np.zeros(self.top + 1, np.int32)
+        floor, anchor, _ = self.recurrent
+        flux = stationary.climb(self.rates, floor, anchor, *factors, restart, law, powers)
+        return law, powers, flux
+
+
+def _tail(model: AnyModel, rates: Rates, top: int, flux: Floats) -> Floats:
+    """The best tail bounds that can be proven, given each restart law's flux by phase."""
+    best = np.full(3, math.inf)
+    height, square = stationary.flight_heights(rates.land, rates.keep, rates.onward)
+    for certificate in tail_certificates(as_gene(model), top):
+        start = certificate.head_start[rates.lands_in]
+        entry = (flux @ (height + start)).max()
+        entry_square = (flux @ (square + 2 * height * start + start**2)).max()
+        best = np.fmin(best, certificate.tail_moments(entry, entry_square))
+    return best

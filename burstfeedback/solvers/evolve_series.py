@@ -1,0 +1,139 @@
+"""The default time stepper: a series in the resolvent, whose cost ignores stiffness."""
+
+import math
+import sys
+from collections.abc import Callable
+
+import numpy as np
+
+from .._checks import Floats
+from .._limits import require_memory
+from ..errors import InputError, ToleranceError
+from ..kernels.expansion import MAX_TERMS, NODES_PER_UNIT, coefficients, expand, series
+from ..kernels.resolvent import factor_shapes
+from ..kernels.windows import total_change
+from ..models.model import Model
+from ..models.rates import AnyModel, Rates, TwoState, tabulate, two_state
+from .stepper import Step
+
+# Rounding keeps ‖u_m‖ from falling much below this, so K must stay under allowance / NOISE.
+NOISE = 4e-15
+# Charged to every step for rounding, on top of the mass that it is seen to gain or lose.
+ROUNDING = 4 * sys.float_info.epsilon
+# The first γ, relative to the fastest rate in the window.
+FIRST_GAMMA = 0.25
+# Steps grow twofold for each TERMS_PER_DOUBLING terms that they need below AIMED_TERMS.
+AIMED_TERMS = 29
+TERMS_PER_DOUBLING = 6
+MAX_REJECTIONS = 40
+
+
+def rate_source(model: AnyModel) -> Callable[[int], Rates | TwoState]:
+    """A function that gives rates valid up to a level, and tabulates again only when it must."""
+    if isinstance(model, Model):
+        scalars = two_state(model)
+        return lambda top: scalars
+    rates = tabulate(model, 0)
+
+    def up_to(top: int) -> Rates:
+        nonlocal rates
+        if top >= len(rates.down):
+            try:
+                rates = tabulate(model, top + top // 2)
+            except InputError:  # only the levels in use need valid rates
+                rates = tabulate(model, top)
+        return rates
+
+    return up_to
+
+
+class SeriesStepper:
+    """Steps with kernels/expansion.py, on the rates that `rates_up_to(top level)` gives."""
+
+    proven = dense = moving = True
+
+    def __init__(self, rates_up_to: Callable[[int], Rates | TwoState]) -> None:
+        self._rates_up_to = rates_up_to
+        self._table = series()
+        self._gamma = 0.0
+        self._buffer = np.empty(0)
+        self._x_lost = np.empty((MAX_TERMS, 2))
+
+    def step(self, joint: Floats, low: int, start: float, stop: float, allowance: float) -> Step:
+        table, top = self._table, low + joint.shape[1] - 1
+        rates = self._rates_up_to(top)
+        T, B, x = self._arrays(rates, *joint.shape)
+        result = np.empty(joint.shape)
+        aim = max(int(table.K[-1].searchsorted(allowance / NOISE)) - 1, NODES_PER_UNIT // 2)
+        to_stop = aim / NODES_PER_UNIT / (stop - start)
+        gamma = self._gamma or FIRST_GAMMA * _fastest(rates, low, top)
+        for _ in range(MAX_REJECTIONS):
+            gamma = max(gamma, to_stop)
+            if gamma > 1e150:  # its square would overflow
+                return _brief_step(joint, stop, (stop - start) * _fastest(rates, low, top))
+            terms, node, error, above, below = expand(
+                rates, table, low, gamma, aim, allowance, joint, T, B, x, self._x_lost, result
+            )
+            if node:
+                break
+            gamma *= 2 + min((error / allowance) ** 0.2, 30) if math.isfinite(error) else math.nan
+        else:
+            raise _stuck()
+
+        if node < aim:
+            self._gamma = gamma * 1.3
+        else:
+            self._gamma = gamma * 2 ** ((terms - AIMED_TERMS) / TERMS_PER_DOUBLING)
+        arrived = node == aim and gamma == to_stop
+        end = stop if arrived else min(start + node / NODES_PER_UNIT / gamma, stop)
+        error += ROUNDING + abs(total_change(joint, result) + above + below)
+
+        def between(times: Floats, joints: Floats) -> Floats:
+            c = coefficients(table, (times - start) * gamma, terms)
+            np.matmul(c, x[:terms].transpose(1, 0, 2), out=joints.transpose(1, 0, 2))
+            return c @ self._x_lost[:terms].sum(axis=1)
+
+        return Step(end, result, above, below, error, between)
+
+    def _arrays(self, rates: Rates | TwoState, states: int, levels: int) -> list[Floats]:
+        """T, B and x, cut from one buffer that is kept from step to step."""
+        shapes = (*factor_shapes(rates, levels), (MAX_TERMS, states, levels))
+        sizes = [math.prod(shape) for shape in shapes]
+        if sum(sizes) > len(self._buffer):
+            require_memory(f"evolve: a window of {levels:,} levels", 8 * sum(sizes), "Rescale it.")
+            self._buffer = np.empty(0)  # let go of the old one first
+            self._buffer = np.empty(sum(sizes) * 5 // 4)
+        arrays, used = [], 0
+        for shape, size in zip(shapes, sizes, strict=True):
+            arrays.append(self._buffer[used : used + size].reshape(shape))
+            used += size
+        return arrays
+
+
+def _fastest(rates: Rates | TwoState, low: int, top: int) -> float:
+    """An upper bound on the rate of leaving any state of the window."""
+    if isinstance(rates, TwoState):
+        lam0, lam1, _, alpha, alpha_tilde, beta, mu = rates
+        return max(lam0, lam1) + max(alpha + alpha_tilde * top, beta) + mu * top
+    window = slice(low, top + 1)
+    leaving = (rates.switch[window] + rates.down[window]).sum(axis=2).max(axis=1)
+    return float((leaving + rates.launch[window].sum(axis=1)).max())
+
+
+def _brief_step(joint: Floats, stop: float, events: float) -> Step:
+    """Stand still, over a time so short that the expected number of events is negligible."""
+    if not events < ROUNDING:
+        raise _stuck()
+
+    def between(times: Floats, joints: Floats) -> Floats:
+        joints[:] = joint
+        return np.zeros(len(times))
+
+    return Step(stop, joint, 0.0, 0.0, 2 * events, between)
+
+
+def _stuck() -> ToleranceError:
+    return ToleranceError(
+        "evolve: no time step meets the tolerance in double precision. Pass a larger tol, or "
+        "bring the smallest and the largest rates closer together."
+    )

@@ -1,0 +1,114 @@
+"""The choice of truncation for a steady state."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Floats
+from .._limits import MAX_STEADY_LEVELS, require_levels
+from ..errors import NoSteadyStateError, ToleranceError
+from ..kernels import two_state_steady
+from ..kernels.levels import OUT_OF_REACH, review
+from ..models.gene import Gene
+from ..models.model import Model
+from ..models.rates import AnyModel, tabulate, two_state
+from .classes import recurrent_class
+from .drift import highest_rise, is_opaque, jump_moments, tail_certificates
+from .enclosure import truncated, workspace
+
+# Where a gene's drift is sampled: up to well past the size limit.
+PROBES = [round(8 * 2 ** (half / 2)) for half in range(54)]
+# A proof that needs more levels than this, and than the law itself, gives way to an estimate.
+PROOF_LEVELS = 1_000_000
+# An estimate of the tail extrapolates its decay; this allows for that decay slowing down.
+ESTIMATE_MARGIN = 10.0
+
+REMEDY = "Rescale the model, or pass n_max= to solve a truncated one and read its truncation_bound."
+
+
+class Converged(NamedTuple):
+    """A law within `error` of the true one, trimmed from a sweep up to level `top`."""
+
+    joint: Floats
+    error: float
+    proven: bool
+    top: int
+
+
+def converge(model: AnyModel, tol: float, limit: int = MAX_STEADY_LEVELS) -> Converged:
+    """Sweep ever more levels until the error is within `tol`."""
+    if isinstance(model, Model):
+        rates = two_state(model)
+        wanted, proven = two_state_steady.first_guess(rates, tol), True
+    else:
+        wanted, proven = _plan(model)
+    top = 0
+    while True:
+        if not wanted <= limit and (top == 0 or top == limit):
+            require_levels(f"steady_state: tol={tol:g} with {model}", wanted, limit, REMEDY)
+        top = min(int(wanted), limit)
+        if isinstance(model, Model):
+            laws, powers = workspace(top)
+            wanted, n_max, error = two_state_steady.attempt(rates, tol, laws, powers)
+            joint = laws[0]
+            del laws, powers
+        else:
+            joint, spread, tail = truncated(model, top)
+            if not proven:
+                tail = estimate_tail(joint)
+            wanted, n_max, error = review(joint, spread, tail, tol)
+        if wanted == 0:
+            return Converged(joint[:, : n_max + 1].copy(), error, proven, top)
+        if wanted == OUT_OF_REACH:
+            raise out_of_reach(model, tol, error)
+        del joint  # before the larger one is made
+
+
+def out_of_reach(model: AnyModel, tol: float, error: float) -> ToleranceError:
+    if math.isfinite(error):
+        return ToleranceError(
+            f"steady_state: rounding leaves an error of {error:.2g}, too near tol={tol:g}. "
+            "Pass a larger tol."
+        )
+    return ToleranceError(
+        f"steady_state: the rates of {model} span more than double precision can hold. "
+        "Bring the smallest and the largest closer together."
+    )
+
+
+def estimate_tail(joint: Floats) -> float:
+    """The mass above the top level, if the last levels' decay goes on. Not a bound."""
+    pmf = joint.sum(axis=0)
+    span = max(len(pmf) // 16, 1)
+    last, before = pmf[-span:].sum(), pmf[-2 * span : -span].sum()
+    if last == 0:
+        return 0.0
+    return ESTIMATE_MARGIN * last * (last / (before - last)) if last < before else math.inf
+
+
+def _plan(gene: Gene) -> tuple[float, bool]:
+    """The first top level to try, and whether the tail above it can be bounded."""
+    jumps = np.array([(0, 0)] + [jump_moments(gene, reaction) for reaction in gene._reactions])
+    phases = len(tabulate(gene, 0).land)
+    nearby = 2 * phases + 32
+    # A named form is zero or positive at all n ≥ 2 alike, so a few levels show the structure.
+    if not is_opaque(gene) and _stays_below(gene, nearby):
+        return nearby, True
+    rise = highest_rise(gene, PROBES)
+    if rise == PROBES[-1]:
+        if _stays_below(gene, 32 * nearby):
+            return 32 * nearby, False
+        raise NoSteadyStateError(
+            f"{gene} has no stationary law: even at n={rise:.2g}, production keeps up with decay, "
+            "so the count does not settle. Use evolve."
+        )
+    wanted = 1.5 * rise + 30 * math.sqrt(jumps[:, 1].max()) + nearby
+    for top in [wanted, *(n for n in PROBES if wanted < n <= PROOF_LEVELS)]:
+        if tail_certificates(gene, int(top)):
+            return top, True
+    return wanted, False
+
+
+def _stays_below(gene: Gene, top: int) -> bool:
+    return recurrent_class(tabulate(gene, top), top, gene.states).bounded

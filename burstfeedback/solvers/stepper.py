@@ -1,0 +1,51 @@
+"""The contract between `march`, which owns the truncation and the error budget, and a method."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol, TypeAlias
+
+from .._checks import Floats
+
+Between: TypeAlias = Callable[[Floats, Floats], Floats]
+"""Given times within a step, fills an array (times, M, levels) and returns the mass lost by each."""
+
+
+class Step(NamedTuple):
+    """One step on a window of levels whose two ends absorb."""
+
+    end: float
+    joint: Floats  # at `end`, on the same window; may hold negative values within `error`
+    above: float  # mass lost past the top of the window
+    below: float  # and under its bottom
+    error: float  # L1 error at every time of the step, the lost mass included
+    between: Between | None = None  # valid until the next step
+
+
+class Stepper(Protocol):
+    """A method of time stepping. Its times count from the start of its segment."""
+
+    proven: bool  # its errors are bounds, rounding aside
+    dense: bool  # it gives `between`, so it need not stop at each output
+    moving: bool  # its window may start above level 0, and changes at no cost
+
+    def step(self, joint: Floats, low: int, start: float, stop: float, allowance: float) -> Step:
+        """Advance `joint`, which holds the levels from `low` up, to at most `stop`.
+
+        The error must be within `allowance`; raise ToleranceError if no step can do that. `joint`
+        must stay as it is, since the step is asked for again if too much mass left the window.
+        """
+        ...
+
+
+class WholeSteps:
+    """A stepper made from a function that goes all the way to `stop` on levels 0..n_max."""
+
+    dense = moving = False
+
+    def __init__(
+        self, advance: Callable[[Floats, float, float], tuple[Floats, float, float]], proven: bool
+    ) -> None:
+        self._advance, self.proven = advance, proven
+
+    def step(self, joint: Floats, low: int, start: float, stop: float, allowance: float) -> Step:
+        after, lost, error = self._advance(joint, stop - start, allowance)
+        return Step(stop, after, lost, 0.0, error)
