@@ -28,7 +28,7 @@ _EXPORTS = {
     ".analysis.truncation": ["truncation_study"],
     ".analysis.noise": ["effective_model", "noise_ratios", "noise_split", "with_mean"],
     ".analysis.optimum": ["noise_optimum"],
-    ".analysis.switch": ["switch_statistics"],
+    ".analysis.switch": ["switch_statistics", "with_burst_law"],
     ".analysis.sweep": ["sweep"],
     ".analysis.passage": ["first_passage"],
     ".analysis.extinction": ["quasi_stationary"],
@@ -69,6 +69,7 @@ if TYPE_CHECKING:
     from .analysis.response import response_times as response_times
     from .analysis.sweep import sweep as sweep
     from .analysis.switch import switch_statistics as switch_statistics
+    from .analysis.switch import with_burst_law as with_burst_law
     from .analysis.truncation import truncation_study as truncation_study
     from .errors import BurstFeedbackError as BurstFeedbackError
     from .inference.comparison import compare_feedback as compare_feedback

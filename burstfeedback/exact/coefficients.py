@@ -30,7 +30,7 @@ def coefficients(solution: Solution, n_max: int, attempt: int) -> list[Decimal] 
     mean, variance = solution.mean_and_variance(z)
     decay = math.log(solution.a) + math.log1p(1 / solution.b) if solution.b else math.inf
     spread = float(variance.sqrt())
-    margin = (E_FOLDS / decay + spread + 10) * 1.5**attempt
+    margin = (E_FOLDS / decay + spread + 10) * 2**attempt
     levels = max(n_max, float(mean) + DEVIATIONS * spread) + margin
     limit = int(MAX_EXACT_LEVELS * min(1, 4 * BASE_DIGITS / working_digits()))
     require_levels("The closed form", levels, limit, "Use steady_state for this model.")
