@@ -17,6 +17,7 @@ from ..errors import BurstFeedbackError, InputError, InputTypeError
 COMMANDS = {
     "steady": "solve for the stationary distribution",
     "evolve": "solve for the distribution over time",
+    "check": "compare the solvers with the closed form",
 }
 
 FAILED, BAD_INPUT = 1, 2
