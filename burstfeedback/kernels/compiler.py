@@ -9,12 +9,17 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Fused multiply-add is the only liberty taken with floating point: the error analysis relies on
 # the order of operations.
-OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+OPTIONS: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
 def kernel(function: F) -> F:
     """Compile on first call, release the GIL, and cache on disk if any folder is writable."""
     return _compile(function, OPTIONS)
+
+
+def inlined(function: F) -> F:
+    """A small kernel that is merged into those that call it."""
+    return _compile(function, OPTIONS | {"forceinline": True})
 
 
 def summing_kernel(function: F) -> F:

@@ -10,20 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..models.rates import Rates
-from .compiler import kernel
+from .compiler import inlined, kernel
 
 Array: TypeAlias = NDArray[Any]
 
-
-@kernel
-def kept(rates: Rates, j: int, x: Any) -> Any:
-    """keep[j] · x. Near 1, the rounding of `keep` itself would add up over the levels."""
-    if rates.land[j].real < 0.5:
-        return x - rates.land[j] * x
-    return rates.keep[j] * x
+# What becomes of a flight past the top level: it is killed, it lands there, or it never took off.
+ABSORB, REFLECT, REJECT = range(3)
 
 
-@kernel
+@inlined
+def kept(land: Any, keep: Any, x: Any) -> Any:
+    """keep · x. Near 1, the rounding of `keep` itself would add up over the levels."""
+    return x - land * x if land.real < 0.5 else keep * x
+
+
+@inlined
 def invert(A: Array, leave: Array, inverse: Array) -> None:
     """Expected times in the states of a chain with jump rates A and exit rates `leave`.
 
@@ -52,7 +53,7 @@ def invert(A: Array, leave: Array, inverse: Array) -> None:
                 inverse[row, k] += inverse[row, i] * A[i, k]
 
 
-@kernel
+@inlined
 def censor(rates: Rates, n: int, s: Any, H: Array, A: Array, killed: Array, leave: Array) -> None:
     """Fill in the rates within level n once the levels above it are eliminated."""
     M = len(killed)
@@ -72,7 +73,7 @@ def censor(rates: Rates, n: int, s: Any, H: Array, A: Array, killed: Array, leav
 
 
 @kernel
-def factor(rates: Rates, s: Any, low: int, reflect: bool, T: Array, B: Array) -> Array:
+def factor(rates: Rates, s: Any, low: int, boundary: int, T: Array, B: Array) -> Array:
     """Eliminate levels low + len(T) − 1 down to `low`. A step below `low` is absorbed.
 
     Fills T, shape (levels, M, M), and B, shape (levels, J, M + 1). The last column of B is the
@@ -85,16 +86,17 @@ def factor(rates: Rates, s: Any, low: int, reflect: bool, T: Array, B: Array) ->
     A = np.empty((M, M), T.dtype)
     killed, leave = np.empty(M, T.dtype), np.empty(M, T.dtype)
     for j in range(J):
-        H[j, rates.lands_in[j] if reflect else M] = 1
+        if boundary != REJECT:
+            H[j, rates.lands_in[j] if boundary == REFLECT else M] = 1
     for row in range(len(T) - 1, -1, -1):
         n = low + row
         censor(rates, n, s, H, A, killed, leave)
         invert(A, leave, T[row])
         for j in range(J):
             for i in range(M):
-                W[i] = kept(rates, j, H[rates.onward[j], i])
+                W[i] = kept(rates.land[j], rates.keep[j], H[rates.onward[j], i])
             W[rates.lands_in[j]] += rates.land[j]
-            doomed = kept(rates, j, H[rates.onward[j], M])
+            doomed = kept(rates.land[j], rates.keep[j], H[rates.onward[j], M])
             for k in range(M):
                 time = W[0] * T[row, 0, k]
                 for i in range(1, M):
@@ -111,13 +113,13 @@ def factor(rates: Rates, s: Any, low: int, reflect: bool, T: Array, B: Array) ->
     return H
 
 
-@kernel
+@inlined
 def rise(rates: Rates, n: int, x: Array, f: Array, scratch: Array) -> None:
     """Turn f, the flights entering level n, into those entering n + 1; x is the mass on n."""
     for j in range(len(f)):
         scratch[j] = 0
     for j in range(len(f)):
-        scratch[rates.onward[j]] += kept(rates, j, f[j])
+        scratch[rates.onward[j]] += kept(rates.land[j], rates.keep[j], f[j])
     for c in range(len(rates.source)):
         scratch[rates.first[c]] += rates.launch[n, c] * x[rates.source[c]]
     for j in range(len(f)):

@@ -18,12 +18,12 @@ from ..models.rates import Rates, TwoState
 from .compiler import kernel, summing_kernel
 from .resolvent import factor, solve
 
-# These four gave the fewest solves over the reference cases. A longer span makes K so large that
-# it magnifies the rounding in u_m past the tolerance.
+# These four gave the fewest solves over the reference cases. Past this span, K grows faster than
+# the step does.
 MAX_TERMS = 32
 SPAN = 16  # the largest γt
 ZEROS_AT_ORIGIN = 2
-LEJA_DAMPING = 6.0
+LEJA_DAMPING = 3.0
 
 NODES_PER_UNIT = 16
 TAYLOR_TERMS = 14  # reaches rounding within half a node spacing

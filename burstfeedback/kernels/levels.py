@@ -3,7 +3,7 @@
 import math
 
 from .._checks import Floats
-from .compiler import kernel, summing_kernel
+from .compiler import inlined, kernel, summing_kernel
 
 # A sweep goes at least this deep whatever the tolerance, so that the reported bound consists
 # mostly of the mass that trimming removes, which is known exactly.
@@ -70,7 +70,7 @@ def review(joint: Floats, spread: float, tail: float, tol: float) -> tuple[float
     return 0.0, n_max, 2 * dropped + spread + 2 * tail
 
 
-@kernel
+@inlined
 def _mass(joint: Floats, n: int) -> float:
     mass = 0.0
     for i in range(len(joint)):

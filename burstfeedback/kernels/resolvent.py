@@ -10,7 +10,7 @@ from numba.extending import overload
 from ..models.rates import Rates, TwoState
 from . import elimination, two_state_resolvent
 from .compiler import OPTIONS
-from .elimination import Array
+from .elimination import ABSORB, Array
 
 
 def factor_shapes(rates: Rates | TwoState, levels: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
@@ -36,7 +36,7 @@ def solve(
 def _factor_for(kind: type) -> Any:
     if kind is TwoState:
         return lambda rates, s, low, T, B: two_state_resolvent.factor(rates, s, low, T, B)
-    return lambda rates, s, low, T, B: elimination.factor(rates, s, low, False, T, B)
+    return lambda rates, s, low, T, B: elimination.factor(rates, s, low, ABSORB, T, B)
 
 
 def _solve_for(kind: type) -> Any:

@@ -1,4 +1,4 @@
-"""Numbers beyond the range of a float: a mantissa, times UNIT to an integer power for each level."""
+"""Numbers beyond the range of a float: a mantissa, times a power of UNIT for each level."""
 
 import math
 
@@ -6,14 +6,14 @@ from numpy import int32
 from numpy.typing import NDArray
 
 from .._checks import Floats
-from .compiler import kernel
+from .compiler import inlined, kernel
 
 UNIT_BITS = 256
 UNIT = 2.0**UNIT_BITS
 Powers = NDArray[int32]
 
 
-@kernel
+@inlined
 def rescale(size: float, power: int) -> tuple[float, int]:
     """A factor that brings `size` between 1 / UNIT and UNIT, and the new power."""
     factor = 1.0

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from .._checks import Floats
 from ..models.rates import TwoState
-from .compiler import kernel, summing_kernel
+from .compiler import inlined, kernel, summing_kernel
 from .levels import review, sweep_target
 from .scaling import UNIT, Powers, normalise, rescale
 
@@ -17,7 +17,7 @@ Matrix: TypeAlias = tuple[float, float, float, float]  # 2 × 2, by rows
 Flights: TypeAlias = tuple[float, float, int]  # mantissas of f_0 and f_1, and their power
 
 
-@kernel
+@inlined
 def burst_constants(b: float) -> tuple[float, float, float]:
     """p, q and what rounding took from q, which would otherwise add up over b levels."""
     p, q = 1 / (1 + b), b / (1 + b)
@@ -60,7 +60,7 @@ def _quantile(mean: float, b: float, depth: float) -> float:
     return mean + math.sqrt(2 * mean * (1 + b) * depth) + (b + 1 / 3) * depth + 4
 
 
-@kernel
+@inlined
 def _descend(rates: TwoState, n: float, H: Matrix) -> Matrix:
     """H_{n−1} from H_n."""
     p, q, q_rest = burst_constants(rates.b)
@@ -78,18 +78,18 @@ def _descend(rates: TwoState, n: float, H: Matrix) -> Matrix:
     )
 
 
-@kernel
+@inlined
 def _pack(stay: float, move: float) -> float:
     """Two probabilities that sum to 1 as one float: the smaller, signed to say which it is."""
     return move if move <= stay else -stay
 
 
-@kernel
+@inlined
 def _unpack(packed: float) -> tuple[float, float]:
     return (1 - packed, packed) if math.copysign(1.0, packed) > 0 else (-packed, 1 + packed)
 
 
-@kernel
+@inlined
 def _start(rates: TwoState, H: Matrix) -> tuple[float, float, Flights]:
     """P_0, and the flights that enter level 1."""
     a, c = rates.alpha + rates.lam0 * H[1], rates.beta + rates.lam1 * H[2]
@@ -97,7 +97,7 @@ def _start(rates: TwoState, H: Matrix) -> tuple[float, float, Flights]:
     return P0, P1, (rates.lam0 * P0, rates.lam1 * P1, 0)
 
 
-@kernel
+@inlined
 def _ascend(
     rates: TwoState, per_n: float, row0: float, row1: float, flights: Flights
 ) -> tuple[float, float, Flights]:

@@ -30,7 +30,7 @@ def occupied(joint: Floats, negligible: float) -> tuple[int, int]:
 
 @kernel
 def shift(joint: Floats, offset: int, moved: Floats) -> float:
-    """Copy joint[:, offset + n] to moved[:, n], which is zero on entry; return the mass left out."""
+    """Copy joint[:, offset + n] to moved[:, n], which starts as zero; return the mass left out."""
     dropped = 0.0
     for i in range(len(joint)):
         for n in range(joint.shape[1]):

@@ -12,6 +12,7 @@ import numpy as np
 from .._checks import Floats
 from .._limits import require_memory
 from ..kernels import elimination, stationary, two_state_steady
+from ..kernels.elimination import ABSORB, REFLECT
 from ..kernels.resolvent import factor_shapes
 from ..kernels.scaling import UNIT, Powers, normalise
 from ..models.model import Model
@@ -47,9 +48,8 @@ def truncated(model: AnyModel, top: int) -> Truncated:
     if isinstance(model, Model):
         laws, powers = workspace(top)
         return Truncated(laws[0], *two_state_steady.enclose(two_state(model), laws, powers))
-    chain = _Chain.of(model, top)
-    joint, powers = chain.reflected()
-    normalise(joint, powers)
+    chain = Chain.of(model, top)
+    joint = chain.law(REFLECT)
     laws, tail = chain.enclosure()
     spread = max(np.abs(law - joint).sum() for law in laws)
     return Truncated(joint, float(spread) if spread <= 2 else 2.0, float(tail[0]))
@@ -57,7 +57,7 @@ def truncated(model: AnyModel, top: int) -> Truncated:
 
 def enclosure(model: AnyModel, top: int) -> Enclosure:
     if not isinstance(model, Model):
-        return _Chain.of(model, top).enclosure()
+        return Chain.of(model, top).enclosure()
     laws, powers = workspace(top)
     rates = two_state(model)
     flux = np.reshape(two_state_steady.sweep(rates, False, laws, powers), (2, 2))
@@ -74,14 +74,14 @@ def log_law(model: AnyModel, top: int) -> Floats:
         two_state_steady.sweep(two_state(model), True, laws, all_powers)
         mantissas, powers = laws[0], all_powers[0]
     else:
-        mantissas, powers = _Chain.of(model, top).reflected()
+        mantissas, powers = Chain.of(model, top).scaled_law(REFLECT)
     with np.errstate(divide="ignore", under="ignore"):
         logs = np.log(mantissas) + (powers - powers.max()) * math.log(UNIT)
         logs -= logs.max()
         return logs - math.log(np.exp(logs).sum())
 
 
-class _Chain(NamedTuple):
+class Chain(NamedTuple):
     """A gene on levels 0..top, with the rates of one level more."""
 
     model: AnyModel
@@ -90,7 +90,7 @@ class _Chain(NamedTuple):
     recurrent: Recurrent
 
     @classmethod
-    def of(cls, model: AnyModel, top: int) -> "_Chain":
+    def of(cls, model: AnyModel, top: int) -> "Chain":
         states, phases = len(model.states), len(tabulate(model, 0).land)
         per_level = 8 * (4 * states**2 + phases * (states + 1)) + GRAPH_BYTES * (states + phases)
         require_memory(
@@ -101,16 +101,19 @@ class _Chain(NamedTuple):
         rates = tabulate(model, top + 1)
         return cls(model, top, rates, recurrent_class(rates, top, model.states))
 
-    def reflected(self) -> tuple[Floats, Powers]:
-        mantissas, powers, _ = self._climb(self._factor(reflect=True), self.recurrent.anchor)
+    def scaled_law(self, boundary: int) -> tuple[Floats, Powers]:
+        mantissas, powers, _ = self._climb(self._factor(boundary), self.recurrent.anchor)
         return mantissas, powers
+
+    def law(self, boundary: int) -> Floats:
+        joint, powers = self.scaled_law(boundary)
+        normalise(joint, powers)
+        return joint
 
     def enclosure(self) -> Enclosure:
         if self.recurrent.bounded:
-            joint, powers = self.reflected()
-            normalise(joint, powers)
-            return Enclosure(joint[None], np.zeros(3))
-        factors = self._factor(reflect=False)
+            return Enclosure(self.law(REFLECT)[None], np.zeros(3))
+        factors = self._factor(ABSORB)
         entered = np.flatnonzero(self.rates.down[self.top + 1].any(axis=0))
         laws, fluxes = [], []
         for restart in entered if len(entered) else [self.recurrent.anchor]:
@@ -119,10 +122,10 @@ class _Chain(NamedTuple):
             laws.append(law)
         return Enclosure(np.array(laws), _tail(self.model, self.rates, self.top, np.array(fluxes)))
 
-    def _factor(self, reflect: bool) -> tuple[Floats, Floats, Floats]:
+    def _factor(self, boundary: int) -> tuple[Floats, Floats, Floats]:
         floor = self.recurrent.floor
         T, B = map(np.empty, factor_shapes(self.rates, self.top - floor))
-        return T, B, elimination.factor(self.rates, 0.0, floor + 1, reflect, T, B)
+        return T, B, elimination.factor(self.rates, 0.0, floor + 1, boundary, T, B)
 
     def _climb(
         self, factors: tuple[Floats, Floats, Floats], restart: int

@@ -9,22 +9,23 @@ import numpy as np
 from .._checks import Floats
 from .._limits import require_memory
 from ..errors import InputError, ToleranceError
-from ..kernels.expansion import MAX_TERMS, NODES_PER_UNIT, coefficients, expand, series
+from ..kernels.expansion import MAX_TERMS, NODES_PER_UNIT, SPAN, coefficients, expand, series
 from ..kernels.resolvent import factor_shapes
 from ..kernels.windows import total_change
 from ..models.model import Model
 from ..models.rates import AnyModel, Rates, TwoState, tabulate, two_state
 from .stepper import Step
 
-# Rounding keeps ‖u_m‖ from falling much below this, so K must stay under allowance / NOISE.
-NOISE = 4e-15
+# Under this allowance, K at the full span can magnify the rounding in u_m past it.
+QUIET_ALLOWANCE = 3e-14
 # Charged to every step for rounding, on top of the mass that it is seen to gain or lose.
 ROUNDING = 4 * sys.float_info.epsilon
 # The first γ, relative to the fastest rate in the window.
 FIRST_GAMMA = 0.25
 # Steps grow twofold for each TERMS_PER_DOUBLING terms that they need below AIMED_TERMS.
-AIMED_TERMS = 29
-TERMS_PER_DOUBLING = 6
+AIMED_TERMS = 31
+TERMS_PER_DOUBLING = 7
+STRETCH = 1.2
 MAX_REJECTIONS = 40
 
 
@@ -55,7 +56,8 @@ class SeriesStepper:
     def __init__(self, rates_up_to: Callable[[int], Rates | TwoState]) -> None:
         self._rates_up_to = rates_up_to
         self._table = series()
-        self._gamma = 0.0
+        self._gamma, self._rounding = 0.0, ROUNDING
+        self._last = (-1.0, 0.0)  # start and γ of the last step
         self._buffer = np.empty(0)
         self._x_lost = np.empty((MAX_TERMS, 2))
 
@@ -64,11 +66,18 @@ class SeriesStepper:
         rates = self._rates_up_to(top)
         T, B, x = self._arrays(rates, *joint.shape)
         result = np.empty(joint.shape)
-        aim = max(int(table.K[-1].searchsorted(allowance / NOISE)) - 1, NODES_PER_UNIT // 2)
+        # Shorter steps cannot lessen rounding; there would only be more of them to add it.
+        allowance = max(allowance, 2 * self._rounding)
+        aim = SPAN * NODES_PER_UNIT
+        if allowance < QUIET_ALLOWANCE:
+            aim //= 2
         to_stop = aim / NODES_PER_UNIT / (stop - start)
-        gamma = self._gamma or FIRST_GAMMA * _fastest(rates, low, top)
+        gamma = self._last[1] if self._last[0] == start else self._gamma
+        gamma = gamma or FIRST_GAMMA * _fastest(rates, low, top)
         for _ in range(MAX_REJECTIONS):
-            gamma = max(gamma, to_stop)
+            # Stretch a step that would nearly arrive.
+            if gamma < STRETCH * to_stop:
+                gamma = to_stop
             if gamma > 1e150:  # its square would overflow
                 return _brief_step(joint, stop, (stop - start) * _fastest(rates, low, top))
             terms, node, error, above, below = expand(
@@ -80,20 +89,21 @@ class SeriesStepper:
         else:
             raise _stuck()
 
+        self._last = start, gamma
         if node < aim:
             self._gamma = gamma * 1.3
         else:
             self._gamma = gamma * 2 ** ((terms - AIMED_TERMS) / TERMS_PER_DOUBLING)
         arrived = node == aim and gamma == to_stop
         end = stop if arrived else min(start + node / NODES_PER_UNIT / gamma, stop)
-        error += ROUNDING + abs(total_change(joint, result) + above + below)
+        self._rounding = ROUNDING + abs(total_change(joint, result) + above + below)
 
         def between(times: Floats, joints: Floats) -> Floats:
             c = coefficients(table, (times - start) * gamma, terms)
             np.matmul(c, x[:terms].transpose(1, 0, 2), out=joints.transpose(1, 0, 2))
             return c @ self._x_lost[:terms].sum(axis=1)
 
-        return Step(end, result, above, below, error, between)
+        return Step(end, result, above, below, error + self._rounding, between)
 
     def _arrays(self, rates: Rates | TwoState, states: int, levels: int) -> list[Floats]:
         """T, B and x, cut from one buffer that is kept from step to step."""

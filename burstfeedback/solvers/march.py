@@ -72,9 +72,7 @@ class March:
                 stops += 2 * (len(self._times) - recorder.done)
             # The budget is shared among the steps that are still to come, as best they can be told.
             to_come = 16 + stops + min((duration - now) / last_step, 3 * steps)
-            allowance = (STEPPING_SHARE * self._tol - self._error) / to_come
-            if not allowance > 0:
-                raise self._spent(segment.start + now)
+            allowance = max(STEPPING_SHARE * self._tol - self._error, self._tol / 100) / to_come
             step = stepper.step(self._joint, self._low, now, float(stop), allowance)
             if not window.accepts(step):
                 continue
@@ -88,7 +86,7 @@ class March:
         if self._n_max is not None:
             return FixedWindow(self._n_max)
         loss = min(STEP_LOSS * self._tol, LARGEST_STEP_LOSS)
-        return MovingWindow(loss, _reach(segment, -math.log(loss)), stepper.moving)
+        return MovingWindow(loss, _reach(segment, 2 - math.log(loss)), stepper.moving)
 
     def _take(self, step: Step, outputs: Floats) -> None:
         self._error += step.error

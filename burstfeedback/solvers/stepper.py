@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 from .._checks import Floats
 
 Between: TypeAlias = Callable[[Floats, Floats], Floats]
-"""Given times within a step, fills an array (times, M, levels) and returns the mass lost by each."""
+"""Takes times within a step, fills an array (times, M, levels), returns the mass lost by each."""
 
 
 class Step(NamedTuple):
@@ -30,8 +30,9 @@ class Stepper(Protocol):
     def step(self, joint: Floats, low: int, start: float, stop: float, allowance: float) -> Step:
         """Advance `joint`, which holds the levels from `low` up, to at most `stop`.
 
-        The error must be within `allowance`; raise ToleranceError if no step can do that. `joint`
-        must stay as it is, since the step is asked for again if too much mass left the window.
+        The error must be within `allowance`, rounding aside; raise ToleranceError if no step can
+        do that. `joint` must stay as it is, since the step is asked for again if too much mass
+        left the window.
         """
         ...
 

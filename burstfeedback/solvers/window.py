@@ -9,7 +9,7 @@ from .stepper import Step
 
 REMEDY = "Rescale the model, or pass n_max= to solve a truncated one and read its truncation_bound."
 # Mass beyond the occupied levels, relative to what one step may lose.
-EDGE = 1e-2
+EDGE = 0.1
 # A margin that lets through more than WARNING of what a step may lose is widened before it fails;
 # one that lets through less than IDLE is narrowed.
 WARNING, IDLE = 3e-2, 1e-5
@@ -38,14 +38,14 @@ class MovingWindow:
         """A step may lose `loss` at each end; one burst can carry that much `reach` levels up."""
         self._loss, self._moving = loss, moving
         self._margins = [2.0 * SMALLEST_MARGIN, reach + 2 * SMALLEST_MARGIN]
-        self._edges: tuple[int, int] | None = None
-        self._top = 0
+        self._edges = (0, 0)
+        self._top = self._steps = 0
 
     def fit(self, joint: Floats, low: int) -> tuple[Floats, int, float]:
         first, last = occupied(joint, EDGE * self._loss)
         first, last = first + low, last + low
         margins = self._margins
-        if self._edges:
+        if self._steps > 1:  # the first step's spreading is no guide to later ones
             # Steps tend to lengthen, so an end is expected to move further than it just did.
             margins[0] = max(margins[0], 2.5 * (self._edges[0] - first))
             margins[1] = max(margins[1], min(2.5 * (last - self._edges[1]), (last - first) / 2))
@@ -64,13 +64,18 @@ class MovingWindow:
         width = step.joint.shape[1]
         for end, loss in enumerate(losses):
             margin = self._margins[end]
+            if accepted and not self._steps:
+                margin = min(
+                    margin, width / 8
+                )  # the bursts' reach is now among the occupied levels
             if loss > 1:
-                margin = 2 * margin + width / (8 if self._moving else 2)
+                margin += min(margin, width / 4) + width / 8 if self._moving else margin + width / 2
             elif loss > WARNING:
                 margin += width / 16 + 1
             elif loss < IDLE and accepted:
                 margin = max(min(0.7 * margin, width / 4), SMALLEST_MARGIN)
             self._margins[end] = margin
+        self._steps += accepted
         return accepted
 
 
