@@ -41,7 +41,7 @@ _EXPORTS = {
     ],
     ".analysis.response": ["response_times"],
     ".inference.counts": ["read_counts"],
-    ".inference.likelihood": ["log_likelihood"],
+    ".inference.likelihood": ["Likelihood", "log_likelihood"],
     ".inference.fitting": ["fit"],
     ".inference.sensitivity": ["fisher_information", "sensitivities"],
     ".inference.comparison": ["compare_feedback"],
@@ -75,6 +75,7 @@ if TYPE_CHECKING:
     from .inference.comparison import compare_feedback as compare_feedback
     from .inference.counts import read_counts as read_counts
     from .inference.fitting import fit as fit
+    from .inference.likelihood import Likelihood as Likelihood
     from .inference.likelihood import log_likelihood as log_likelihood
     from .inference.sensitivity import fisher_information as fisher_information
     from .inference.sensitivity import sensitivities as sensitivities
