@@ -1,0 +1,145 @@
+"""What a careful SciPy user would write. Each solver includes the assembly of its matrix."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+import scipy.sparse.linalg
+from numpy.typing import NDArray
+from scipy.integrate import solve_ivp
+
+import burstfeedback as bf
+
+from .frame import Timed, timed
+
+Floats = NDArray[np.float64]
+Assemble = Callable[[], Floats]
+
+
+class OutpacedError(Exception):
+    """A baseline has already taken longer than a rival."""
+
+
+def dense_generator(model: bf.Model, n_max: int) -> Floats:
+    """The reflecting generator, with (σ, n) at index 2n + σ."""
+    n = np.arange(n_max + 1)
+    q = model.b / (1 + model.b)
+    bursts = scipy.linalg.toeplitz(np.where(n > 0, (1 - q) * q**n, 0), np.zeros(n_max + 1))
+    bursts[-1, :-1] = q ** (n_max - n[:-1])
+    Q = np.zeros((2 * n_max + 2, 2 * n_max + 2))
+    np.multiply(bursts, model.k0, out=Q[0::2, 0::2])
+    np.multiply(bursts, model.k1, out=Q[1::2, 1::2])
+    Q[2 * n + 1, 2 * n] = model.alpha + model.alpha_tilde * n
+    Q[2 * n, 2 * n + 1] = model.beta
+    state = np.arange(2, 2 * n_max + 2)
+    Q[state - 2, state] = model.mu * (state // 2)
+    np.fill_diagonal(Q, -Q.sum(axis=0))
+    return Q
+
+
+def as_joint(vector: Floats, states: int = 2) -> Floats:
+    """From the generator's order to shape (..., states, levels)."""
+    return vector.reshape(*vector.shape[:-1], -1, states).swapaxes(-1, -2)
+
+
+def dense_lu(Q: Floats) -> Floats:
+    Q[-1] = 1
+    return scipy.linalg.solve(Q, _unit(len(Q), -1), overwrite_a=True, check_finite=False)
+
+
+def spsolve(Q: Floats) -> Floats:
+    Q[-1] = 1
+    # The natural order keeps a nearly triangular matrix from filling in.
+    return scipy.sparse.linalg.spsolve(scipy.sparse.csc_array(Q), _unit(len(Q), -1), "NATURAL")
+
+
+def banded(model: bf.Model, n_max: int) -> Floats:
+    """The expert's solve: (I − qS) Q, with S the level shift, has only six diagonals."""
+    size = 2 * n_max + 2
+    q = model.b / (1 + model.b)
+    n, on = np.divmod(np.arange(size), 2)
+    decay = model.mu * n
+    switch = np.where(on, model.beta, model.alpha + model.alpha_tilde * n)
+    burst = np.where(on, model.k1, model.k0) * q
+    leave = decay + switch + burst
+    bands = np.zeros((6, size))  # row 2 + i − j holds entry (i, j)
+    bands[0] = decay
+    bands[1, 1::2], bands[3, 0::2] = switch[1::2], switch[0::2]
+    bands[2] = -leave - q * decay
+    bands[3, 1::2], bands[5, 0::2] = -q * switch[1::2], -q * switch[0::2]
+    bands[4] = (1 - q) * burst + q * leave
+    # The truncation absorbs, so the matrix is regular; one solve is one step of inverse iteration.
+    p = scipy.linalg.solve_banded((3, 2), bands, _unit(size, 0), check_finite=False)
+    return p / p.sum()
+
+
+def dense_expm(Q: Floats, times: Floats) -> Floats:
+    """For evenly spaced times from 0, starting in the first state."""
+    step = scipy.linalg.expm(Q * times[1])
+    path = [_unit(len(Q), 0)]
+    for _ in times[1:]:
+        path.append(step @ path[-1])
+    return np.array(path)
+
+
+def expm_multiply(Q: Floats, times: Floats, deadline: float) -> Floats:
+    sparse, start = scipy.sparse.csr_array(Q), _unit(len(Q), 0)
+    # It cannot be interrupted, but it needs at least one product for each unit of ‖Q‖ t / 2.
+    product = timed(lambda: sparse @ start, budget=0.0).seconds
+    if time.perf_counter() + product * -Q.diagonal().min() * times[-1] / 2 > deadline:
+        raise OutpacedError
+    return scipy.sparse.linalg.expm_multiply(sparse, start, 0, times[-1], len(times))
+
+
+def integrate(Q: Floats, times: Floats, deadline: float, method: str) -> Floats:
+    def slope(_: float, p: Floats) -> Floats:
+        if time.perf_counter() > deadline:
+            raise OutpacedError
+        return Q @ p
+
+    options = {"t_eval": times, "jac": lambda *_: Q, "rtol": 1e-10, "atol": 1e-13}
+    return solve_ivp(slope, (0, times[-1]), _unit(len(Q), 0), method, **options).y.T
+
+
+def fastest_steady(assemble: Assemble) -> tuple[str, Timed]:
+    return _fastest(
+        {"dense LU": lambda _: dense_lu(assemble()), "spsolve": lambda _: spsolve(assemble())}
+    )
+
+
+def fastest_evolve(assemble: Assemble, times: Floats) -> tuple[str, Timed]:
+    return _fastest(
+        {
+            "dense expm": lambda _: dense_expm(assemble(), times),
+            "expm_multiply": lambda deadline: expm_multiply(assemble(), times, deadline),
+            "LSODA": lambda deadline: integrate(assemble(), times, deadline, "LSODA"),
+            "BDF": lambda deadline: integrate(assemble(), times, deadline, "BDF"),
+        }
+    )
+
+
+def _fastest(rivals: Mapping[str, Callable[[float], Any]]) -> tuple[str, Timed]:
+    """The winner's name and timing. A rival gives up at twice the best time so far."""
+    winner, best = "", Timed(math.inf, None)
+    for name, rival in rivals.items():
+
+        def job(rival: Callable[[float], Any] = rival, limit: float = 2 * best.seconds) -> Any:
+            return rival(time.perf_counter() + limit)
+
+        try:
+            run = timed(job, budget=2.0, warm_up=False)
+        except OutpacedError:
+            continue
+        if run.seconds < best.seconds:
+            winner, best = name, run
+    return winner, best
+
+
+def _unit(size: int, index: int) -> Floats:
+    vector = np.zeros(size)
+    vector[index] = 1
+    return vector

@@ -1,0 +1,28 @@
+"""Steady states, with the error of P(n) against the closed form."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import burstfeedback as bf
+from burstfeedback.results import l1_distance
+
+from .baselines import as_joint, banded, dense_generator, fastest_steady
+from .frame import EDGES, MODELS, Row, describe, timed
+
+
+def rows() -> Iterator[Row]:
+    for case, target in (("small", 100), ("large", 5000)):
+        model, edge = MODELS[case], EDGES[case]
+        exact = bf.exact.pmf(model, edge * 5 // 4)
+        ours = timed(partial(bf.steady_state, model))
+        rivals = [(*fastest_steady(partial(dense_generator, model, edge)), target)]
+        if case == "large":
+            rivals.append(("expert banded solve", timed(partial(banded, model, edge)), 1.5))
+        for name, rival, at_least in rivals:
+            yield Row(
+                f"steady state, `{case}`",
+                describe(ours.seconds, l1_distance(ours.result.pmf, exact)),
+                describe(rival.seconds, l1_distance(as_joint(rival.result).sum(0), exact), name),
+                rival.seconds / ours.seconds,
+                at_least,
+            )
