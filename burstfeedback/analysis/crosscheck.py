@@ -14,13 +14,15 @@ from ..results import Distribution, frozen, l1_distance
 from ..solvers.evolve import evolve
 from ..solvers.steady import steady_state
 
-SMALLEST_TOL = 1e-11
+SMALLEST_TOL = 1e-10
 # The solvers run at their defaults unless the check asks for more. A trimmed tail weighs more in
 # the variance than in the L1 distance, hence the wider margin for the steady state.
 STEADY_TOL, STEADY_MARGIN = 1e-12, 1e3
 EVOLVE_TOL, EVOLVE_MARGIN = 1e-10, 10
 # The start must be this many tolerances away from the law, or reaching it would show nothing.
 CLEAR_START = 1e3
+# About 30 would do if the settling time were exact, and evolve's cost grows only with log t.
+SETTLING_TIMES = 1000
 # In protein lifetimes. A gene that needs longer is not followed.
 LONGEST_HORIZON = 1e18
 
@@ -152,10 +154,11 @@ def cross_check(
     solution = _as_distribution(model, solution)
     pmf = exact.pmf(model, solution.n_max)
 
-    initial, late, skipped = None, None, "it was not asked for."
+    initial = late = None
+    skipped = None if long_time else "it was not asked for."
     if long_time:
         try:
-            (initial, late), skipped = _long_time_limit(model, tol), None
+            initial, late = _long_time_limit(model, tol)
         except (ToleranceError, TooLargeError) as error:
             skipped = str(error)
     if late is not None and late.n_max > solution.n_max:
@@ -203,7 +206,7 @@ def _long_time_limit(model: Model, tol: float) -> tuple[tuple[int, int], Distrib
         initial, negligible = (state, n), tol / CLEAR_START
     else:
         initial, negligible = (1 - state, n + 1), 0.0
-    horizon = 2 * math.log(CLEAR_START / tol) * _settling_time(model, negligible)
+    horizon = SETTLING_TIMES * _settling_time(model, negligible)
     if not horizon * model.mu <= LONGEST_HORIZON:
         raise ToleranceError(f"this gene takes over {LONGEST_HORIZON:g} lifetimes to settle.")
     path = evolve(model, horizon, initial=initial, tol=min(EVOLVE_TOL, tol / EVOLVE_MARGIN))
@@ -211,21 +214,27 @@ def _long_time_limit(model: Model, tol: float) -> tuple[tuple[int, int], Distrib
 
 
 def _settling_time(model: Model, negligible: float) -> float:
-    """A generous estimate of the slowest relaxation time.
+    """An estimate of the slowest relaxation time, from the bottlenecks of the stationary law.
 
-    Crossing a cut takes the product of the masses on its two sides over the flux through it. This
-    sums that time over the cut between the promoter states and those between neighbouring counts.
+    Crossing a cut takes the product of the masses on its two sides over the flux through it. The
+    cuts tried enclose the counts up to n, either in both promoter states or in state 0 alone.
     """
     # A slight leak gives weight to states that the gene leaves for good.
     leak = model.mu / LONGEST_HORIZON
-    law = steady_state(model.replace(alpha=max(model.alpha, leak), beta=max(model.beta, leak)))
-    below = np.cumsum(law.pmf)[:-1]
-    above = np.cumsum(law.pmf[::-1])[-2::-1]
-    flux = model.mu * np.arange(1, law.n_max + 1) * law.pmf[1:]
-    matters = np.minimum(below, above) > negligible
-    with np.errstate(divide="ignore", over="ignore"):
-        counts = float(np.sum((below * above)[matters] / flux[matters]))
-    return 1 / model.mu + float(law.promoter[0]) / max(model.beta, leak) + counts
+    leaky = model.replace(alpha=max(model.alpha, leak), beta=max(model.beta, leak))
+    joint = np.pad(steady_state(leaky).joint, ((0, 0), (0, 1)))
+    below = joint.cumsum(axis=1)[:, :-1]
+    above = joint[:, ::-1].cumsum(axis=1)[:, -2::-1]
+    falling = model.mu * np.arange(1, joint.shape[1]) * joint[:, 1:]
+
+    def crossing(inside: Floats, outside: Floats, flux: Floats) -> Floats:
+        matters = np.minimum(inside, outside) > negligible
+        with np.errstate(divide="ignore", over="ignore"):
+            return (inside * outside)[matters] / flux[matters]
+
+    by_count = crossing(below.sum(axis=0), above.sum(axis=0), falling.sum(axis=0))
+    in_0 = crossing(below[0], above[0] + joint[1].sum(), falling[0] + leaky.beta * below[1])
+    return float(1 / model.mu + by_count.sum() + in_0.max(initial=0))
 
 
 def _line(name: str, values: tuple[float | None, ...], style: str) -> str:
