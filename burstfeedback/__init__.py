@@ -17,7 +17,7 @@ _EXPORTS = {
     ".models.forms": ["Hill", "Linear", "Pairwise"],
     ".models.bursts": ["Fixed", "Geometric", "Tabulated"],
     ".models.protocol": ["Steps"],
-    ".models.modelfile": ["read_model"],
+    ".models.modelfile": ["read_model", "read_protocol"],
     ".results": ["Distribution", "Trajectory"],
     ".storage": ["load"],
     ".solvers.generator": ["generator"],
@@ -89,6 +89,7 @@ if TYPE_CHECKING:
     from .models.gene import Switch as Switch
     from .models.model import Model as Model
     from .models.modelfile import read_model as read_model
+    from .models.modelfile import read_protocol as read_protocol
     from .models.protocol import Steps as Steps
     from .results import Distribution as Distribution
     from .results import Trajectory as Trajectory

@@ -15,6 +15,7 @@ import burstfeedback as bf
 from .. import _checks
 from ..errors import InputError
 from ..models.model import BURST_LAWS, PARAMETERS, Model
+from ..models.modelfile import read_model_and_protocol
 from ..models.protocol import Steps
 from ..models.rates import AnyModel
 from .output import add_output_options, attributes, format_pairs, format_table, report
@@ -90,18 +91,16 @@ def model_and_protocol_from(
 ) -> tuple[AnyModel, dict[str, Steps]]:
     """The model, and the protocol in its file; empty if there is none."""
     given = _given_parameters(args)
+    fallback = {name: x for name, x in (defaults or {}).items() if name in PARAMETERS}
     if args.model is None:
         for name in given:
             _checks.choice("parameter", name, (*PARAMETERS, "burst"))
-        fallback = {name: x for name, x in (defaults or {}).items() if name in PARAMETERS}
         values: dict[str, Any] = {"mu": 1.0} | fallback | given
         if missing := [_flag(name) for name in PARAMETERS if name not in values]:
             raise InputError(f"The model lacks {', '.join(missing)}. Give each, or --model FILE.")
         return Model(**values), {}
 
-    from ..models.modelfile import read_model_and_protocol
-
-    model, protocol = read_model_and_protocol(args.model)
+    model, protocol = read_model_and_protocol(args.model, fallback | given)
     if args.burst and not isinstance(model, Model):
         raise InputError(f"--burst does not apply to a gene: set its burst law in {args.model}.")
     return model.replace(**given), {} if args.no_protocol else protocol

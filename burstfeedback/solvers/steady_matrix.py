@@ -25,8 +25,8 @@ Solve: TypeAlias = Callable[[Floats], Floats]
 
 # Enough to reach full precision while each round at least halves the error.
 MAX_REFINEMENTS = 60
-# A few minutes in a library call that Ctrl-C cannot interrupt.
-MAX_CHOLMOD_OPERATIONS = 1e11
+# Up to a minute in a library call that Ctrl-C cannot interrupt.
+MAX_CHOLMOD_OPERATIONS = 3e10
 USE_AUTO = 'Use method="auto", which builds no matrix and never subtracts.'
 
 
@@ -145,15 +145,14 @@ def _cholmod(matrix: sparse.csc_array) -> Solve:
     """CHOLMOD takes only symmetric matrices, so solve A Aᵀ y = r and return Aᵀ y."""
     from sksparse import cholmod
 
-    heights = np.diff(matrix.indptr).astype(float)
-    if heights @ heights > MAX_CHOLMOD_OPERATIONS:
-        raise TooLargeError(
-            f"steady_state: CHOLMOD needs about {heights @ heights:.1e} operations, over the limit "
-            f'of {MAX_CHOLMOD_OPERATIONS:.0e}. Use method="sparse" or "auto", or scikit-sparse 0.5.'
-        )
     matrix.sort_indices()
     lowest = matrix.indices[matrix.indptr[1:] - 1]
-    band = np.maximum.accumulate(lowest) - np.arange(len(lowest))
+    band = (np.maximum.accumulate(lowest) - np.arange(len(lowest))).astype(float)
+    if (work := band @ band) > MAX_CHOLMOD_OPERATIONS:
+        raise TooLargeError(
+            f"steady_state: CHOLMOD needs about {work:.1e} operations, over the limit of "
+            f'{MAX_CHOLMOD_OPERATIONS:.0e}. Use method="sparse" or "auto", or scikit-sparse 0.5.'
+        )
     require_memory("CHOLMOD's factor", 3 * matrix.data.itemsize * band.sum(), USE_AUTO)
     # A Aᵀ squares the condition number; a unit diagonal takes the spread of the rates out of it.
     scale = 1 / np.abs(matrix.diagonal())
