@@ -1,0 +1,112 @@
+"""What `simulate` returns."""
+
+import dataclasses
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from .._checks import Floats, Ints
+from .._limits import require_memory
+from ..models.protocol import Course
+from ..models.rates import AnyModel
+from ..results import frozen
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class CellPath:
+    """Every event of one cell: it is in (states[i], counts[i]) from times[i] to the next time.
+
+    times[0] is 0, and the last entry holds until the last time that was simulated.
+    """
+
+    times: Floats
+    states: Ints
+    counts: Ints
+
+    def __repr__(self) -> str:
+        return f"CellPath({len(self.times) - 1} events, the last at t={self.times[-1]:g})"
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Ensemble:
+    """Simulated cells. Every array has time as its first axis, in the order given.
+
+    Attributes
+    ----------
+    times : ndarray
+    states, counts : ndarray of int, shape (times, cells)
+        Promoter state, as an index into ``model.states``, and protein count of each cell.
+    paths : tuple of CellPath
+        Every event of the first few cells.
+    model : Model or Gene
+    protocol : dict
+    seed : int
+        Repeats the run.
+    """
+
+    times: Floats
+    states: Ints
+    counts: Ints
+    paths: tuple[CellPath, ...]
+    model: AnyModel
+    protocol: Mapping[str, Course]
+    seed: int
+
+    @property
+    def cells(self) -> int:
+        """The number of cells."""
+        return self.counts.shape[1]
+
+    @cached_property
+    def mean(self) -> Floats:
+        """Sample mean of n."""
+        return frozen(self.counts.mean(axis=1))
+
+    @cached_property
+    def variance(self) -> Floats:
+        """Unbiased sample variance of n; NaN for a single cell."""
+        if self.cells == 1:
+            return frozen(np.full(len(self.times), np.nan))
+        return frozen(self.counts.var(axis=1, ddof=1))
+
+    @property
+    def standard_error(self) -> Floats:
+        """Standard error of `mean`."""
+        return np.sqrt(self.variance / self.cells)
+
+    @cached_property
+    def promoter(self) -> Floats:
+        """Share of the cells in each promoter state, shape (times, states)."""
+        return _shares(self.states, len(self.model.states))
+
+    @cached_property
+    def pmf(self) -> Floats:
+        """Share of the cells with each count, shape (times, largest count + 1)."""
+        return _shares(self.counts, int(self.counts.max()) + 1)
+
+    @cached_property
+    def joint(self) -> Floats:
+        """Share of the cells in each (σ, n), shape (times, states, largest count + 1)."""
+        states, levels = len(self.model.states), int(self.counts.max()) + 1
+        shares = _shares(self.states * levels + self.counts, states * levels)
+        return shares.reshape(-1, states, levels)
+
+    def __repr__(self) -> str:
+        return (
+            f"Ensemble({self.cells} cells at {len(self.times)} times in "
+            f"[{self.times.min():g}, {self.times.max():g}], paths={len(self.paths)}, "
+            f"seed={self.seed})"
+        )
+
+
+def _shares(values: Ints, size: int) -> Floats:
+    require_memory(
+        f"A histogram of {size:,} bins at {len(values):,} times",
+        8 * len(values) * size,
+        "Work from `counts`, or simulate fewer times.",
+    )
+    shares = np.empty((len(values), size))
+    for share, row in zip(shares, values, strict=True):
+        share[:] = np.bincount(row, minlength=size) / len(row)
+    return frozen(shares)

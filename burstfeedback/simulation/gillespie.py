@@ -1,0 +1,122 @@
+"""Gillespie's direct method on a gene's reactions, in slices that Python can interrupt."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Floats, Ints
+from .._limits import require_memory
+from ..kernels.compiler import kernel
+from ..models.bursts import Fixed, Geometric, Tabulated
+from ..models.forms import value_of
+from ..models.gene import Gene
+
+# A burst is cut here so that it fits an integer; a count far smaller is already refused.
+LARGEST_BURST = 1e18
+
+
+class Events(NamedTuple):
+    """R reactions, sorted by the promoter state in which they can happen."""
+
+    first: Ints  # (M + 1,): those of state σ are first[σ]:first[σ + 1]
+    summed: Floats  # (levels, R): running sums of the rates within each state
+    target: Ints  # (R,): the promoter state afterwards
+    shift: Ints  # (R,): the certain part of the change in n
+    scale: Floats  # (R,): floor(scale · an exponential variate) is the geometric part
+    table: Ints  # (R + 1,): cdf[table[r]:table[r + 1]] is the law of the tabulated part
+    cdf: Floats
+
+
+class Cells(NamedTuple):
+    """Where each cell is, or where a cell was after each of its events."""
+
+    time: Floats
+    state: Ints
+    count: Ints
+
+
+def events_of(gene: Gene, levels: int) -> Events:
+    """The gene's reactions, with their rates at the counts below `levels`."""
+    reactions = sorted(gene._reactions, key=lambda reaction: reaction.source)
+    size = len(reactions)
+    require_memory(f"simulate: a count of {levels:,}", 8 * levels * size, "Rescale the model.")
+    n, values = np.arange(levels, dtype=np.float64), gene.parameters
+    summed, shift, scale = np.empty((levels, size)), np.zeros(size, np.int64), np.zeros(size)
+    table, cdf = [0], list[float]()
+    for r, reaction in enumerate(reactions):
+        summed[:, r] = reaction.evaluate(n, values)
+        if r and reactions[r - 1].source == reaction.source:
+            summed[:, r] += summed[:, r - 1]
+        match reaction.jump:
+            case Geometric(b=b, nonzero=nonzero):
+                mean = value_of(b, values)
+                shift[r], scale[r] = nonzero, 1 / math.log1p(1 / mean) if mean else 0.0
+            case Tabulated(pmf=pmf):
+                running = np.cumsum(pmf)
+                cdf.extend(running / running[-1])
+            case Fixed(size=change) | int(change):
+                shift[r] = change
+        table.append(len(cdf))
+    sources = [reaction.source for reaction in reactions]
+    first = np.searchsorted(sources, np.arange(len(gene.states) + 1))
+    target = np.array([reaction.target for reaction in reactions], np.int64)
+    return Events(first, summed, target, shift, scale, np.array(table), np.array(cdf, float))
+
+
+@kernel
+def advance(
+    events: Events,
+    random: np.random.Generator,
+    cells: Cells,
+    cell: int,
+    duration: float,
+    times: Floats,
+    states: Ints,
+    counts: Ints,
+    budget: int,
+    logged: int,
+    log: Cells,
+    owner: Ints,
+) -> tuple[int, int, int]:
+    """Carry the cells from `cell` on to `duration`, filling states[cell] and counts[cell].
+
+    Stops early after `budget` draws, or at a count that has no rates yet. The events of the first
+    `logged` cells go to `log`, and their cell to `owner`. Returns the cell to go on with, the
+    number of draws, and the number of events in the log.
+    """
+    first, summed, target, shift, scale, table, cdf = events
+    draws = written = 0
+    while cell < len(cells.time):
+        t, state, n = cells.time[cell], cells.state[cell], cells.count[cell]
+        seen = 0
+        while seen < len(times) and times[seen] < t:
+            seen += 1
+        while t <= duration and draws < budget and n < len(summed):
+            draws += 1
+            r, last = first[state], first[state + 1] - 1
+            total = summed[n, last] if r <= last else 0.0
+            t = t + random.standard_exponential() / total if total > 0 else math.inf
+            while seen < len(times) and times[seen] < t:
+                states[cell, seen], counts[cell, seen] = state, n
+                seen += 1
+            if t > duration:  # waiting has no memory, so the next segment draws afresh
+                break
+            pick = random.random() * total
+            while r < last and summed[n, r] <= pick:
+                r += 1
+            change = shift[r]
+            if scale[r] > 0:
+                change += int(min(scale[r] * random.standard_exponential(), LARGEST_BURST))
+            elif table[r] < table[r + 1]:
+                change += np.searchsorted(cdf[table[r] : table[r + 1]], random.random(), "right")
+            if cell < logged and (change != 0 or target[r] != state):
+                log.time[written], owner[written] = t, cell
+                log.state[written], log.count[written] = target[r], n + change
+                written += 1
+            state, n = target[r], n + change
+        cells.time[cell], cells.state[cell], cells.count[cell] = t, state, n
+        if t <= duration:
+            break
+        cell += 1
+    return cell, draws, written
