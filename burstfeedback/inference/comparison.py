@@ -1,0 +1,125 @@
+"""Whether the data call for feedback."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from scipy import special
+
+from .. import _checks
+from ..errors import InputError
+from ..models.rates import AnyModel, require_model
+from .fitting import fit_within, maximise
+from .likelihood import Likelihood, parameter_names
+from .result import Fit
+from .search import SETTLED, Search
+
+# A goodness-of-fit p-value below this is worth a note.
+POOR_FIT = 0.01
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class FeedbackComparison:
+    """Two fits, and the likelihood-ratio test between them.
+
+    Attributes
+    ----------
+    with_feedback, without_feedback : Fit
+    """
+
+    with_feedback: Fit
+    without_feedback: Fit
+
+    @property
+    def statistic(self) -> float:
+        """Twice the log-likelihood that feedback gains."""
+        gain = self.with_feedback.log_likelihood - self.without_feedback.log_likelihood
+        return 2 * gain if gain > 10 * SETTLED else 0.0
+
+    @property
+    def p_value(self) -> float:
+        """The chance of so large a gain without feedback.
+
+        Feedback cannot be negative, so half of such data gain nothing and the rest follow χ²
+        with one degree of freedom.
+        """
+        return float(special.chdtrc(1, self.statistic)) / 2 if self.statistic else 1.0
+
+    @property
+    def delta_aic(self) -> float:
+        """AIC without feedback, minus AIC with it: positive in favour of feedback."""
+        return self.without_feedback.aic - self.with_feedback.aic
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Reasons not to take `p_value` at face value."""
+        null = self.without_feedback
+        doubtful = dict.fromkeys(null.at_bound + null.unidentifiable)
+        notes = []
+        if doubtful:
+            notes.append(
+                f"The p-value is only a guide: without feedback, {', '.join(doubtful)} ended on a "
+                "bound or could not be identified, and the test assumes otherwise."
+            )
+        if self.with_feedback.goodness.p_value < POOR_FIT:
+            notes.append(
+                "Even with feedback the model fits poorly, so a gain may have other causes."
+            )
+        return tuple(notes)
+
+    def __repr__(self) -> str:
+        head = (
+            f"FeedbackComparison(statistic={self.statistic:.4g}, p_value={self.p_value:.3g}, "
+            f"delta_aic={self.delta_aic:.4g})"
+        )
+        return "\n  ".join([head, *self.notes])
+
+
+def compare_feedback(
+    model: AnyModel,
+    counts: Any,
+    *,
+    free: Sequence[str],
+    feedback: str = "alpha_tilde",
+    tie: Mapping[str, str] | None = None,
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    initial: Any = None,
+    protocol: Mapping[str, Any] | None = None,
+    break_points: Any = None,
+    efficiency: float = 1.0,
+    restarts: int = 8,
+    seed: int = 0,
+) -> FeedbackComparison:
+    """Fit with the feedback parameter at zero, then free, and test whether the gain is real.
+
+    Parameters
+    ----------
+    feedback : str
+        The parameter whose value zero means no feedback. It need not be listed in `free`.
+    model, counts, free, tie, bounds, initial, protocol, break_points, efficiency, restarts, seed
+        As for `fit`.
+
+    Examples
+    --------
+    >>> import burstfeedback as bf
+    >>> model = bf.Model(k0=10, k1=0, b=1, alpha=1, alpha_tilde=0, beta=1)
+    >>> compare_feedback(model, [0, 0, 1, 9, 14, 30], free=["k0"]).p_value
+    1.0
+    """
+    names = parameter_names("free", require_model(model), free)
+    _checks.choice("feedback parameter", feedback, model.parameters)
+    likelihood = Likelihood(
+        model,
+        counts,
+        free=list(dict.fromkeys([*names, feedback])),
+        tie=tie,
+        initial=initial,
+        protocol=protocol,
+        break_points=break_points,
+        efficiency=efficiency,
+    )
+    search = Search.of(likelihood, bounds)
+    if lowest := search.bounds[0, likelihood.free.index(feedback)]:
+        raise InputError(f"The lower bound of {feedback} must be 0 for this test, got {lowest:g}.")
+    without = fit_within(search, bounds, restarts, seed, feedback, None)
+    return FeedbackComparison(maximise(likelihood, bounds, restarts, seed, [without]), without)

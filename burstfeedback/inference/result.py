@@ -1,0 +1,140 @@
+"""What a fit returns."""
+
+import dataclasses
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Floats
+from .._progress import Progress
+from ..errors import InputError
+from ..models.rates import AnyModel
+from ..results import frozen
+from . import profile
+from .counts import Counts
+from .goodness import Goodness, pearson
+from .search import Point, Search
+from .sensitivity import thinned
+
+# Two climbs whose log-likelihoods differ by less than this found the same maximum.
+SAME_PEAK = 1e-2
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A maximum-likelihood fit. Print it to see its `notes`.
+
+    Attributes
+    ----------
+    model : Model or Gene
+        With the fitted values.
+    log_likelihood : float
+    free : tuple of str
+    counts : Counts
+    """
+
+    model: AnyModel
+    log_likelihood: float
+    free: tuple[str, ...]
+    counts: Counts
+    _search: Search
+    _peaks: tuple[Point, ...]  # where each climb ended, best first
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        """The fitted value of each free parameter."""
+        return {name: self.model.parameters[name] for name in self.free}
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, 2 len(free) − 2 log_likelihood. Lower is better."""
+        return 2 * len(self.free) - 2 * self.log_likelihood
+
+    @cached_property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """The 95% `interval` of each free parameter, computed when first asked for."""
+        intervals = {}
+        with Progress("profile likelihoods", len(self.free)) as progress:
+            for name in self.free:
+                intervals[name] = self.interval(name)
+                progress.reach(len(intervals))
+        return intervals
+
+    def interval(self, name: str, *, level: float = 0.95) -> tuple[float, float]:
+        """A profile-likelihood interval. It ends at 0, inf or a bound where the data set no limit."""
+        i = self.free.index(_checks.choice("free parameter", name, self.free))
+        if not 0 < _checks.real("level", level) < 1:
+            raise InputError(f"level must lie between 0 and 1, such as 0.95; got {level!r}.")
+        return profile.interval(self._search, self._peaks, self._log_errors, i, level)
+
+    @cached_property
+    def pmf(self) -> Floats:
+        """The fitted law of the *detected* count.
+
+        Its shape is (levels,), or (times, levels) for the distinct times in increasing order.
+        """
+        likelihood = self._search.likelihood
+        pmfs = thinned(np.exp(likelihood._evaluate(self.model).log_pmfs), likelihood._efficiency)
+        return frozen(pmfs[0] if self.counts.times is None else pmfs)
+
+    @cached_property
+    def goodness(self) -> Goodness:
+        """Pearson's test: .chi_square, .degrees_of_freedom and .p_value."""
+        samples = self._search.likelihood._samples
+        return pearson(samples, list(np.atleast_2d(self.pmf)), len(self.free))
+
+    @property
+    def at_bound(self) -> tuple[str, ...]:
+        """The parameters that ended on a bound."""
+        pairs = zip(self.estimates.items(), self._search.bounds.T, strict=True)
+        return tuple(name for (name, value), bounds in pairs if value in bounds)
+
+    @property
+    def unidentifiable(self) -> tuple[str, ...]:
+        """The parameters that can change a hundredfold, others following, at almost no cost."""
+        pairs = zip(self.free, self._log_errors, strict=True)
+        return tuple(name for name, error in pairs if error > profile.VAGUE)
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """Every reason, in words, not to take the estimates at face value."""
+        notes = [self._bound_note(name) for name in self.at_bound]
+        if vague := self.unidentifiable:
+            notes.append(
+                f"Not identifiable: {', '.join(vague)}. Very different values fit these data "
+                "equally well, so read the intervals, or fix or tie some parameters."
+            )
+        if "mu" in self.free and self.counts.times is None:
+            notes.append(
+                "A snapshot cannot fix mu, only the other rates in units of it; any estimate of mu "
+                "rests on the rates that were held fixed."
+            )
+        runner_up = self._peaks[1].value if len(self._peaks) > 1 else math.inf
+        if runner_up < self.log_likelihood - SAME_PEAK:
+            notes.append("Only one start led to this maximum; more restarts may find a higher one.")
+        if profile.is_cut_off(self._search, self._peaks[0].position):
+            notes.append(
+                "The likelihood was still rising where the search stopped, at models too large or "
+                "too extreme to solve. Set bounds, or free fewer parameters."
+            )
+        return tuple(notes)
+
+    @cached_property
+    def _log_errors(self) -> Floats:
+        return profile.log_errors(self._search, self._peaks[0])
+
+    def _bound_note(self, name: str) -> str:
+        i, value = self.free.index(name), self.estimates[name]
+        if value == 0:
+            return f"{name} is at its lower bound, 0: the data do not call for it."
+        if value == self._search.bounds[0, i]:
+            return f"{name} is at its lower bound, {value:g}."
+        hint = ": the data prefer it infinite" if self._search.open_ended[i] else ""
+        return f"{name} is at its upper bound, {value:g}{hint}."
+
+    def __repr__(self) -> str:
+        values = "".join(f"{name}={value:.6g}, " for name, value in self.estimates.items())
+        head = f"Fit({values}log_likelihood={self.log_likelihood:.3f}, cells={len(self.counts)})"
+        return "\n  ".join([head, *self.notes])
