@@ -18,6 +18,7 @@ COMMANDS = {
     "steady": "solve for the stationary distribution",
     "evolve": "solve for the distribution over time",
     "check": "compare the solvers with the closed form",
+    "truncation": "measure the error against n_max, and find the n_max for a tolerance",
 }
 
 FAILED, BAD_INPUT = 1, 2

@@ -1,0 +1,278 @@
+"""How the error depends on where, and how, the protein count is cut off."""
+
+import bisect
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks, exact
+from .._checks import Floats, Ints
+from .._limits import MAX_STEADY_LEVELS, require_levels
+from .._progress import Progress
+from ..errors import InputError, NoSteadyStateError, ToleranceError, TooLargeError
+from ..models.bursts import Geometric
+from ..models.forms import Hill, Linear, value_of
+from ..models.initial import initial_joint
+from ..models.model import Model
+from ..models.rates import AnyModel, as_gene, require_model
+from ..results import l1_distance, moments_of
+from ..solvers.boundaries import rejecting_law, surviving_law
+from ..solvers.drift import is_opaque
+from ..solvers.evolve import evolve
+from ..solvers.steady import steady_state
+
+BOUNDARIES = ("reflect", "reject", "absorb")
+TRUTH_TOL = 1e-13
+# Past this many levels the closed form takes longer than a study should.
+CLOSED_FORM_LEVELS = 50_000
+# Lost mass is resolved down to about a hundredth of this.
+TIME_TOL = 1e-11
+# Errors between these are past the bulk of the law and clear of rounding.
+DECAYING = (1e-13, 1e-1)
+DEFAULT_POINTS = 12
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class TruncationStudy:
+    """Errors at each `n_max`. Each dict maps "reflect", "reject" and "absorb" to an array.
+
+    An absorbing truncation has no stationary law, so "absorb" stands for the long-time law of the
+    cells that remain. Without a stationary law, only `lost_mass` holds numbers.
+
+    Attributes
+    ----------
+    n_max : ndarray
+    reference : str
+        What the errors are measured against: "closed form", or else "solver".
+    l1_error : dict
+        L1 distance of P(n) from the reference.
+    bound : dict
+        Proven bound on the L1 error of P(σ, n), and so of P(n); NaN where there is no proof.
+    tail_mass : ndarray
+        P(n > n_max) in the reference.
+    mean_error, variance_error : dict
+        Relative errors, with their sign.
+    decay_rate : dict of str to float
+        Observed −d ln(l1_error) / d n_max, at the largest n_max that rounding leaves alone.
+    theoretical_decay_rate : float
+        Its limit ln(1 + 1/b), which it approaches slowly; NaN for a gene that need not obey it.
+    times, lost_mass : ndarray
+        Mass that `evolve` loses, shape (n_max, times).
+    """
+
+    model: AnyModel
+    n_max: Ints
+    reference: str
+    l1_error: Mapping[str, Floats]
+    bound: Mapping[str, Floats]
+    tail_mass: Floats
+    mean_error: Mapping[str, Floats]
+    variance_error: Mapping[str, Floats]
+    decay_rate: Mapping[str, float]
+    theoretical_decay_rate: float
+    times: Floats
+    lost_mass: Floats
+    _initial: Any
+
+    def n_max_for(self, tol: float, *, time: float | None = None) -> int:
+        """The n_max at which the truncation error first falls to `tol`, on the grid or not.
+
+        That is the error that `steady_state` reports, or with `time` the mass that `evolve` has
+        lost by then.
+        """
+        tol = _checks.tolerance(tol, 1e-12 if time is not None else 1e-13)
+        if time is None:
+
+            def error(n_max: int) -> float:
+                p = steady_state(self.model, n_max=n_max)
+                return p.truncation_bound or p.truncation_estimate or 0.0
+
+            return _first_within(error, tol, steady_state(self.model, tol=tol).n_max)
+        times = _checks.times("time", time)
+        enough = evolve(self.model, times, initial=self._initial, keep="moments").n_max
+        return _first_within(
+            lambda n: _lost(self.model, self._initial, n, times).max(), tol, enough
+        )
+
+    def table(self) -> dict[str, Floats | Ints]:
+        """Columns by name, with a row for each n_max; fit for ``pandas.DataFrame``."""
+        columns: dict[str, Floats | Ints] = {"n_max": self.n_max, "tail_mass": self.tail_mass}
+        for field in ("l1_error", "bound", "mean_error", "variance_error"):
+            columns |= {f"{field}_{name}": getattr(self, field)[name] for name in BOUNDARIES}
+        return columns | {
+            f"lost_by_{time:.12g}": lost
+            for time, lost in zip(self.times, self.lost_mass.T, strict=True)
+        }
+
+    def __repr__(self) -> str:
+        blocks = []
+        if self.reference != "none":
+            columns = {"tail mass": self.tail_mass, "bound": self.bound["reflect"], **self.l1_error}
+            columns["mean"], columns["variance"] = (
+                errors["reflect"] for errors in (self.mean_error, self.variance_error)
+            )
+            observed = ", ".join(f"{name} {rate:.3g}" for name, rate in self.decay_rate.items())
+            blocks.append(
+                f"Steady state, against the {self.reference}: L1 error for each boundary; bound "
+                f"and relative errors for reflect\n{self._rows(columns)}\n"
+                f"Decay per level: {observed}; in theory {self.theoretical_decay_rate:.3g}"
+            )
+        if len(self.times):
+            shown = np.unique(np.linspace(0, len(self.times) - 1, 7).round().astype(int))
+            columns = {f"t={self.times[i]:.4g}": self.lost_mass[:, i] for i in shown}
+            blocks.append(f"Mass lost over time\n{self._rows(columns)}")
+        return "\n\n".join(blocks)
+
+    def _rows(self, columns: Mapping[str, Floats]) -> str:
+        lines = [f"{'n_max':>8}" + "".join(f"{name:>11}" for name in columns)]
+        for n_max, *row in zip(self.n_max, *columns.values(), strict=True):
+            lines.append(f"{n_max:8}" + "".join(f"{value:11.2e}" for value in row))
+        return "\n".join(lines)
+
+
+def truncation_study(
+    model: AnyModel,
+    n_max: ArrayLike | None = None,
+    *,
+    times: ArrayLike | None = None,
+    initial: Any = (0, 0),
+) -> TruncationStudy:
+    """Measure the truncation error over a range of `n_max`, for the three boundaries.
+
+    Parameters
+    ----------
+    model : Model or Gene
+    n_max : list of int, optional
+        By default, a dozen values from the mean to where the error nears rounding.
+    times : array, optional
+        Also find the mass that `evolve` loses by these times, starting from `initial`.
+
+    Examples
+    --------
+    >>> model = Model(k0=0, k1=10, b=5, alpha=1, alpha_tilde=0.1, beta=1)
+    >>> study = truncation_study(model, n_max=[50, 100, 200])
+    >>> study.l1_error["reflect"].round(4), study.n_max_for(1e-6)
+    (array([0.5273, 0.0069, 0.    ]), 173)
+    """
+    require_model(model)
+    when = np.empty(0) if times is None else _checks.times("times", times)
+    start = initial_joint(model, initial)
+    try:
+        steady = steady_state(model, tol=TRUTH_TOL)
+        first, widest = steady.mean, steady.n_max
+    except NoSteadyStateError:
+        if times is None:
+            raise
+        first, widest = 0.0, None
+    if n_max is None:
+        last = (
+            widest or evolve(model, when if len(when) else 0, initial=start, keep="moments").n_max
+        )
+        n_max = np.unique(np.linspace(first, last, DEFAULT_POINTS).round())
+    grid = [_checks.count("n_max", n) for n in _checks.times("n_max", n_max)]
+    require_levels("truncation_study", max(grid), MAX_STEADY_LEVELS, "Lower n_max.")
+
+    reference, truth = ("none", np.empty(0)) if widest is None else _truth(model, widest, max(grid))
+    errors = np.full((4, len(BOUNDARIES), len(grid)), np.nan)
+    lost = np.empty((len(grid), len(when)))
+    with Progress("truncation_study", sum(grid)) as progress:
+        for i, n in enumerate(grid):
+            if widest is not None:
+                errors[:, :, i] = _errors(model, n, truth)
+            if len(when):
+                lost[i] = _lost(model, start, n, when)
+            progress.reach(sum(grid[: i + 1]))
+    l1, bound, mean, variance = (dict(zip(BOUNDARIES, each, strict=True)) for each in errors)
+    tail = np.array([truth[n + 1 :].sum() if len(truth) else np.nan for n in grid])
+    levels = np.array(grid)
+    observed = {name: _observed_decay(levels, l1[name]) for name in BOUNDARIES}
+    return TruncationStudy(
+        model=model,
+        n_max=levels,
+        reference=reference,
+        l1_error=l1,
+        bound=bound,
+        tail_mass=tail,
+        mean_error=mean,
+        variance_error=variance,
+        decay_rate=observed,
+        theoretical_decay_rate=_theoretical_decay(model),
+        times=when,
+        lost_mass=lost,
+        _initial=start,
+    )
+
+
+def _truth(model: AnyModel, needed: int, largest: int) -> tuple[str, Floats]:
+    """The untruncated P(n), far enough past `largest` to give the tail there."""
+    top = min(max(needed, largest) + needed // 2 + 16, MAX_STEADY_LEVELS)
+    if isinstance(model, Model) and top <= CLOSED_FORM_LEVELS:
+        try:
+            return "closed form", exact.pmf(model, top)
+        except (TooLargeError, ToleranceError):
+            pass
+    return "solver", steady_state(model, n_max=top).pmf
+
+
+def _errors(model: AnyModel, n_max: int, truth: Floats) -> Floats:
+    """L1 error, bound, and relative errors of mean and variance (rows), by boundary (columns)."""
+    reflected = steady_state(model, n_max=n_max)
+    bound = math.nan if reflected.truncation_bound is None else reflected.truncation_bound
+    rejected = rejecting_law(model, n_max)
+    true_moments = np.array(moments_of(truth[None])[:2])
+    columns = []
+    for joint in (reflected.joint, rejected, surviving_law(model, n_max, rejected)):
+        moments = np.array(moments_of(joint)[:2])
+        relative = (moments - true_moments) / np.where(true_moments > 0, true_moments, 1.0)
+        by_triangle = np.minimum(bound + l1_distance(joint, reflected.joint), 2.0)
+        columns.append([l1_distance(joint.sum(axis=0), truth), by_triangle, *relative])
+    return np.transpose(columns)
+
+
+def _lost(model: AnyModel, start: Floats, n_max: int, times: Floats) -> Floats:
+    if not start[:, : n_max + 1].any():
+        return np.ones(len(times))
+    path = evolve(model, times, initial=start, tol=TIME_TOL, n_max=n_max, keep="moments")
+    return path.truncation_bound
+
+
+def _first_within(error: Callable[[int], float], tol: float, guess: int) -> int:
+    for doublings in range(8):
+        enough = (guess + 1) << doublings
+        if error(enough) <= tol:
+            return bisect.bisect_left(range(enough), True, key=lambda n: error(n) <= tol)
+    raise InputError(f"No n_max brings the error to tol={tol:g}, for rounding. Pass a larger tol.")
+
+
+def _observed_decay(n_max: Ints, errors: Floats) -> float:
+    usable = (errors > DECAYING[0]) & (errors < DECAYING[1])
+    levels, index = np.unique(n_max[usable], return_index=True)
+    if len(levels) < 2:
+        return math.nan
+    before, last = errors[usable][index[-2:]]
+    return math.log(before / last) / float(levels[-1] - levels[-2])
+
+
+def _theoretical_decay(model: AnyModel) -> float:
+    """ln(1 + 1/b), if upward rates stay bounded while every protein decays at a constant rate."""
+    gene = as_gene(model)
+    if is_opaque(gene):
+        return math.nan
+    values, b, decaying = gene.parameters, 0.0, set()
+    for _, source, target, jump, rate in gene._reactions:
+        grows = not isinstance(rate, Hill) and (
+            not isinstance(rate, Linear) or value_of(rate.slope, values) > 0
+        )
+        if jump == -1 and source == target and grows:
+            decaying.add(source)
+        elif jump not in (-1, 0) and grows:
+            return math.nan
+        elif isinstance(jump, Geometric):
+            b = max(b, value_of(jump.b, values))
+    if len(decaying) < len(gene.states):
+        return math.nan
+    return math.log1p(1 / b) if b else math.inf
