@@ -29,7 +29,7 @@ _EXPORTS = {
     ".analysis.noise": ["effective_model", "noise_ratios", "noise_split", "with_mean"],
     ".analysis.optimum": ["noise_optimum"],
     ".analysis.switch": ["switch_statistics", "with_burst_law"],
-    ".analysis.sweep": ["sweep"],
+    ".analysis.sweeps.engine": ["sweep"],
     ".analysis.passage": ["first_passage"],
     ".analysis.extinction": ["quasi_stationary"],
     ".analysis.memory": [
@@ -67,7 +67,7 @@ if TYPE_CHECKING:
     from .analysis.optimum import noise_optimum as noise_optimum
     from .analysis.passage import first_passage as first_passage
     from .analysis.response import response_times as response_times
-    from .analysis.sweep import sweep as sweep
+    from .analysis.sweeps.engine import sweep as sweep
     from .analysis.switch import switch_statistics as switch_statistics
     from .analysis.switch import with_burst_law as with_burst_law
     from .analysis.truncation import truncation_study as truncation_study

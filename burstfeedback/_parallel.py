@@ -1,0 +1,155 @@
+"""Numbered items, worked through on threads or on a Dask cluster.
+
+A task is a span of items. It hands back what it has finished after a short time, and the rest is
+dealt out again. So no cost need be known in advance, and neither Ctrl-C nor a lost worker wastes
+much.
+"""
+
+import functools
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+from ._pools import Pool, WorkerKilledError, open_pool
+from ._progress import Progress
+from .errors import BurstFeedbackError
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+# The results of a task wait in memory, and travel in one message.
+LONGEST_SPAN = 65_536
+
+
+class Failure(NamedTuple):
+    """Why an item has no result."""
+
+    reason: str
+
+    @classmethod
+    def of(cls, error: Exception) -> "Failure":
+        """The error as text. Ctrl-C is raised again: compiled code wraps it in a SystemError."""
+        cause: BaseException | None = error
+        while cause is not None:
+            if isinstance(cause, KeyboardInterrupt):
+                raise KeyboardInterrupt from None
+            cause = cause.__cause__ or cause.__context__
+        if isinstance(error, BurstFeedbackError):
+            return cls(str(error))
+        return cls(f"{type(error).__name__}: {error}".removesuffix(": "))
+
+
+class Piece(NamedTuple):
+    """The result for the items start..stop − 1."""
+
+    start: int
+    stop: int
+    value: Any
+
+
+Work: TypeAlias = Callable[[range], Iterator[Piece]]
+
+
+def parallel_map(
+    function: Callable[[Item], Value],
+    items: Iterable[Item],
+    *,
+    workers: int | None = None,
+    client: Any = None,
+    label: str = "items",
+) -> list[Value | Failure]:
+    """``function(item)`` for each item, in order, with a `Failure` wherever it raised.
+
+    It runs on `workers` threads (by default, one for each core that this process may use), or on
+    the cluster of a Dask `client`. `label` names the progress bar.
+
+    Examples
+    --------
+    >>> parallel_map(lambda x: 1 / x, [2, 0])
+    [0.5, Failure(reason='ZeroDivisionError: division by zero')]
+    """
+    listed = list(items)
+    results: list[Any] = [None] * len(listed)
+    work = functools.partial(_each, function, listed)
+    with closing(run(work, [range(len(listed))], workers, client, label)) as batches:
+        for pieces in batches:
+            for piece in pieces:
+                results[piece.start] = piece.value
+    return results
+
+
+def run(
+    work: Work, spans: Iterable[range], workers: int | None, client: Any, label: str
+) -> Generator[list[Piece], None, None]:
+    """Yield the pieces of each task as it ends, in any order. Close this to stop the workers.
+
+    ``work(span)`` yields pieces that cover the span from its start, and may be left at any of
+    them. An item that kills its worker comes back as a piece whose value is a `Failure`.
+    """
+    waiting = deque(span for span in spans if span)
+    total, done = sum(map(len, waiting)), 0
+    suspects: list[range] = []
+    task = functools.partial(_for_a_while, work)
+    with closing(open_pool(task, workers, client)) as pool, Progress(label, total) as progress:
+        for batches in (_deal(pool, waiting, suspects), _isolate(pool, suspects)):
+            for pieces in batches:
+                done += pieces[-1].stop - pieces[0].start
+                yield pieces
+                progress.reach(done)
+
+
+def _deal(pool: Pool, waiting: deque[range], suspects: list[range]) -> Iterator[list[Piece]]:
+    """Keep the pool busy, with spans that shrink towards the end so that all finish together."""
+    left, running = sum(map(len, waiting)), 0
+    while waiting or running:
+        while waiting and running < (slots := pool.slots()):
+            size = min(math.ceil(left / slots), LONGEST_SPAN)
+            span = waiting.popleft()
+            if span[size:]:
+                waiting.appendleft(span[size:])
+            pool.submit(span[:size])
+            left, running = left - len(span[:size]), running + 1
+        span, pieces = pool.collect()
+        running -= 1
+        if isinstance(pieces, WorkerKilledError):
+            suspects.append(span)
+            continue
+        if rest := range(pieces[-1].stop, span.stop):
+            waiting.appendleft(rest)
+            left += len(rest)
+        yield pieces
+
+
+def _isolate(pool: Pool, suspects: list[range]) -> Iterator[list[Piece]]:
+    """Halve the spans whose workers died, one task at a time, so that no bystander is blamed."""
+    while suspects:
+        pool.submit(suspects.pop())
+        span, pieces = pool.collect()
+        if not isinstance(pieces, WorkerKilledError):
+            suspects += filter(None, [range(pieces[-1].stop, span.stop)])
+            yield pieces
+        elif len(span) > 1:
+            suspects += [span[len(span) // 2 :], span[: len(span) // 2]]
+        else:
+            yield [Piece(span.start, span.stop, Failure(str(pieces)))]
+
+
+def _for_a_while(work: Work, span: range, seconds: float) -> list[Piece]:
+    deadline, pieces = time.monotonic() + seconds, []
+    for piece in work(span):
+        pieces.append(piece)
+        if time.monotonic() > deadline:
+            break
+    return pieces
+
+
+def _each(function: Callable[[Any], Any], items: Sequence[Any], span: range) -> Iterator[Piece]:
+    for i in span:
+        try:
+            value = function(items[i])
+        except Exception as error:
+            value = Failure.of(error)
+        yield Piece(i, i + 1, value)

@@ -1,0 +1,1 @@
+"""Quantities over a grid of parameters. engine.py is the place to start."""

@@ -1,0 +1,147 @@
+"""A digest of a value that is the same in every process, even if it holds a user's functions.
+
+A function is its compiled code with everything that the code reads: defaults, closure, and the
+globals it names, followed through the user's own functions, classes and modules. Its name, place
+and comments do not count. Installed packages count by name, and files not at all.
+"""
+
+import dataclasses
+import functools
+import hashlib
+import site
+import sys
+import sysconfig
+import types
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_ATOMS = (type(None), bool, int, float, complex, str, bytes, range, type(...), np.generic, np.dtype)
+_INSTALLED = (
+    sysconfig.get_path("stdlib"),
+    *site.getsitepackages(),
+    site.getusersitepackages(),
+    Path(__file__).parents[2],
+)
+
+
+def fingerprint(value: Any) -> str:
+    return _Digests().of(value).hex()
+
+
+class _Digests:
+    def __init__(self) -> None:
+        # Each value is kept beside its digest, so that no other can take over its id.
+        self._seen: dict[int, tuple[Any, bytes]] = {}
+
+    def of(self, value: Any) -> bytes:
+        if isinstance(value, _ATOMS):
+            atom = value.item() if isinstance(value, np.generic) else value
+            return hashlib.sha256(ascii(atom).encode()).digest()
+        if id(value) not in self._seen:
+            self._seen[id(value)] = value, b"itself"
+            digest = hashlib.sha256(type(value).__name__.encode())
+            if isinstance(value, set | frozenset):  # their order changes from run to run
+                digest.update(b"".join(sorted(map(self.of, value))))
+            elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
+                digest.update(self.of((value.dtype, value.shape)))
+                digest.update(value.tobytes())
+            else:
+                for part in _parts(value):
+                    digest.update(self.of(part))
+            self._seen[id(value)] = value, digest.digest()
+        return self._seen[id(value)][1]
+
+
+def _parts(value: Any) -> Any:
+    """The values that make `value` what it is."""
+    if type(value) in (list, tuple):
+        return value
+    if type(value) in (dict, types.MappingProxyType):
+        return value.items()
+    if isinstance(value, types.ModuleType):
+        return [value.__name__]
+    if isinstance(value, types.CodeType):
+        signature = value.co_varnames[: value.co_argcount + value.co_kwonlyargcount]
+        return value.co_code, value.co_consts, value.co_names, value.co_exceptiontable, signature
+    if isinstance(value, types.FunctionType):
+        return _function_parts(value)
+    if isinstance(value, types.MethodType):
+        return value.__func__, value.__self__
+    if isinstance(value, property):
+        return [value.fget]
+    if isinstance(value, functools.cached_property):
+        return [value.func]
+    if isinstance(value, type):
+        return _class_parts(value)
+    if callable(value) and hasattr(value, "__wrapped__"):  # cached, compiled or static
+        return [value.__wrapped__]
+    if dataclasses.is_dataclass(value):  # without whatever it has cached
+        return [type(value), *(getattr(value, x.name, None) for x in dataclasses.fields(value))]
+    try:
+        recipe = value.__reduce_ex__(4)
+    except Exception:  # a lock, an open file or the like, which holds no number
+        return [type(value)]
+    if isinstance(recipe, str):
+        return [recipe]
+    return [list(part) if isinstance(part, Iterator) else part for part in recipe]
+
+
+def _function_parts(function: types.FunctionType) -> list[Any]:
+    closure = []
+    for cell in function.__closure__ or ():
+        try:
+            closure.append(cell.cell_contents)
+        except ValueError:  # not assigned yet
+            closure.append(None)
+    if _is_installed(function.__globals__.get("__file__")):
+        return [function.__module__, function.__qualname__, closure]
+    names = sorted(set(_names(function.__code__)))
+    read = _read(function.__globals__, names, closure)
+    defaults = function.__defaults__, function.__kwdefaults__
+    return [function.__code__, defaults, closure, read, vars(function)]
+
+
+def _class_parts(kind: type) -> list[Any]:
+    module = sys.modules.get(kind.__module__)
+    if _is_package(module):
+        return [kind.__module__, kind.__qualname__]
+    members = {
+        name: member
+        for name, member in vars(kind).items()
+        if not name.startswith("__") or isinstance(member, types.FunctionType)
+    }
+    return [kind.__bases__, members]
+
+
+def _names(code: types.CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _names(constant)
+
+
+def _read(scope: Mapping[str, Any], names: list[str], closure: list[Any]) -> list[Any]:
+    """What these names mean in a scope, and in each of the user's modules that is within reach."""
+    found = [(name, scope[name]) for name in names if name in scope]
+    reached, modules = [*closure, *(value for _, value in found)], set()
+    while reached:
+        module = reached.pop()
+        if isinstance(module, types.ModuleType) and module not in modules:
+            modules.add(module)
+            inside = {} if _is_package(module) else vars(module)
+            found += [(name, inside[name]) for name in names if name in inside]
+            reached += [inside[name] for name in names if name in inside]
+    return found
+
+
+def _is_package(module: Any) -> bool:
+    name = getattr(module, "__name__", "")
+    return name in sys.builtin_module_names or _is_installed(getattr(module, "__file__", None))
+
+
+@functools.cache
+def _is_installed(file: str | None) -> bool:
+    return file is not None and any(Path(file).is_relative_to(folder) for folder in _INSTALLED)
