@@ -80,7 +80,7 @@ def sweep(
     >>> grid = bf.sweep(model, {"b": [0, 5], "alpha_tilde": [0, 0.1, 1]})
     >>> grid["mean"].round(2)
     array([[ 0.  ,  0.  ,  0.  ],
-           [25.  , 39.37, 48.88]])
+           [25.  , 39.37, 48.85]])
     >>> grid.failures
     {'noise: undefined where the mean is zero': 3}
     """

@@ -144,7 +144,7 @@ def _steady_options(given: dict[str, Any]) -> dict[str, Any]:
 def _transient_options(
     model: AnyModel, axes: Mapping[str, Any], given: dict[str, Any]
 ) -> dict[str, Any]:
-    options = {"initial": (0, 0)} | given
+    options: dict[str, Any] = {"initial": (0, 0)} | given
     options["tol"] = _checks.tolerance(given.get("tol", TRANSIENT_TOL), evolve.SMALLEST_TOL)
     if not callable(options["initial"]):
         initial_joint(model, options["initial"])

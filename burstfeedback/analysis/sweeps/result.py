@@ -47,7 +47,8 @@ class Sweep:
     _texts: tuple[str, ...]  # the first is empty
 
     def __post_init__(self) -> None:
-        for array in (*self.axes.values(), *self.values.values(), self._codes):
+        self._codes.setflags(write=False)
+        for array in (*self.axes.values(), *self.values.values()):
             array.setflags(write=False)
 
     def __getitem__(self, quantity: str) -> Floats:
