@@ -11,9 +11,13 @@ from typing import Any
 import numpy as np
 
 from ._files import PathLike, atomic_write
+from ._limits import require_memory
 from .models.description import describe, describe_steps
 from .models.protocol import Steps
 from .models.rates import AnyModel
+
+# A Python float, its text, and that text encoded.
+JSON_BYTES_PER_NUMBER = 100
 
 
 def to_json(value: Any) -> str:
@@ -46,6 +50,7 @@ def _array(value: Any) -> np.ndarray:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
+        require_memory("This result as JSON", JSON_BYTES_PER_NUMBER * value.size, "Use .npz.")
         clean = value.dtype.kind in "biuf" and np.isfinite(value).all()
         return value.tolist() if clean else _plain(value.tolist())
     if isinstance(value, float):

@@ -13,7 +13,6 @@ from . import _checks
 from ._checks import Floats
 from ._export import write_json, write_npz
 from ._files import PathLike, write_csv
-from ._limits import require_memory
 from ._reading import as_path, reading
 from .errors import BurstFeedbackError, InputError, InputTypeError
 from .models.description import Unsaved, describe_function
@@ -28,8 +27,6 @@ MOMENTS = ("mean", "variance", "noise", "fano")
 ERRORS = ("truncation_bound", "integration_error")
 # In NPZ these are JSON text.
 NESTED = ("model", "protocol", "observables")
-# A Python float, its text, and that text encoded.
-JSON_BYTES_PER_NUMBER = 100
 
 Result = Distribution | Trajectory
 
@@ -44,7 +41,7 @@ def save(result: object, path: PathLike) -> None:
     elif suffix == ".npz":
         write_npz(path, {name: x for name, x in fields_of(result).items() if x is not None})
     elif suffix == ".json":
-        write_json(path, json_fields(result))
+        write_json(path, fields_of(result))
     else:
         raise InputError(f"Cannot write {path}: its name must end in .npz, .json or .csv.")
 
@@ -92,26 +89,18 @@ def fields_of(result: Result) -> dict[str, Any]:
     else:
         kind = "Distribution" if type(result) is Distribution else "SteadyState"
         names, extra = [*names, "truncation_estimate", "time"], {}
-    if holds_joint(result):
+    if _holds_joint(result):
         names += ["pmf", "joint"]
     header = {"format": FORMAT, "format_version": FORMAT_VERSION, "kind": kind}
     return header | extra | {name: getattr(result, name) for name in names}
 
 
-def json_fields(result: Result) -> dict[str, Any]:
-    """`fields_of`, unless they are too large to be turned into text."""
-    fields = fields_of(result)
-    count = sum(value.size for value in fields.values() if isinstance(value, np.ndarray))
-    require_memory("This result as JSON", JSON_BYTES_PER_NUMBER * count, "Save it as .npz.")
-    return fields
-
-
-def holds_joint(result: Result) -> bool:
+def _holds_joint(result: Result) -> bool:
     """False for a trajectory that kept moments alone."""
     return isinstance(result, Distribution) or not isinstance(result._kept, Moments)
 
 
-def moment_table(path: Trajectory) -> tuple[list[str], Floats]:
+def _moment_table(path: Trajectory) -> tuple[list[str], Floats]:
     """A header, and a row for each time."""
     header = ["time", *MOMENTS, *(f"promoter_{state}" for state in path.model.states), *ERRORS]
     columns = [getattr(path, name) for name in ("times", *MOMENTS, "promoter", *ERRORS)]
@@ -122,9 +111,9 @@ def _table(result: Result) -> tuple[list[str], Iterator[Any]]:
     header = ["n", "pmf", *(f"joint_{state}" for state in result.model.states)]
     if isinstance(result, Distribution):
         return header, _levels(result)
-    if holds_joint(result):
+    if _holds_joint(result):
         return ["time", *header], ([p.time, *row] for p in result for row in _levels(p))
-    header, rows = moment_table(result)
+    header, rows = _moment_table(result)
     return header, (row.tolist() for row in rows)
 
 

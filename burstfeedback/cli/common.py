@@ -171,12 +171,11 @@ def initial_from(args: argparse.Namespace, model: AnyModel) -> Any:
 
 def number(text: str) -> float:
     """Argument type: one number. Whoever uses it checks its range."""
-    for kind in (int, float):
-        try:
-            return kind(text)
-        except ValueError:
-            continue
-    raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 5, 0.1 or 1e-3")
+    try:
+        value = float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 0.5 or 1e-3") from None
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
 def numbers(text: str) -> list[float]:

@@ -1,0 +1,95 @@
+"""One distribution, by promoter state."""
+
+import contextlib
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._checks import Floats
+from ..errors import InputError, InputTypeError, ToleranceError, TooLargeError
+from ..exact import pmf as exact_pmf
+from ..models.model import Model
+from ..models.rates import AnyModel
+from ..results import Distribution
+from .style import BLACK, axes, plain, styled
+
+COUNT_LABEL = "protein count $n$"
+# The probability that may lie outside the picture, on either side.
+HIDDEN = 1e-4
+# More steps than a picture has pixels only make its file large.
+MOST_BARS = 2000
+# The closed form takes seconds for this many levels.
+MOST_EXACT_LEVELS = 20_000
+
+
+@styled()
+def distribution(p: Distribution, ax: Axes | None = None, *, exact: bool | None = None) -> Axes:
+    """Draw P(n), with the shares of the promoter states stacked.
+
+    Parameters
+    ----------
+    p : SteadyState or Distribution
+    ax : Axes, optional
+    exact : bool, optional
+        Whether to draw the closed form on top. By default it is drawn for the steady state of a
+        `Model`, unless it would take long.
+
+    Examples
+    --------
+    >>> import burstfeedback as bf
+    >>> model = bf.Model(k0=0, k1=10, b=5, alpha=1, alpha_tilde=0.1, beta=1)
+    >>> ax = distribution(bf.steady_state(model))
+    """
+    if not isinstance(p, Distribution):
+        raise InputTypeError(f"p must be a steady state or one time of a path, got {p!r:.80}.")
+    edges = visible_edges(p.pmf)
+    closed_form = _closed_form(p, int(edges[-1]), exact)
+    ax = axes(ax)
+    tops = binned(p.joint, edges).cumsum(axis=0)
+    for top, bottom, label in zip(tops, [0.0, *tops], state_labels(p.model), strict=False):
+        ax.stairs(top, edges, baseline=bottom, fill=True, alpha=0.75, linewidth=0, label=label)
+    if closed_form is not None:
+        outline = binned(closed_form, edges)
+        ax.stairs(outline, edges, baseline=None, color=BLACK, linewidth=0.8, label="closed form")
+    ax.set(xlabel=COUNT_LABEL, ylabel="$P(n)$")
+    ax.set_title("steady state" if p.time is None else f"$t$ = {p.time:g}")
+    ax.margins(x=0.01)
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    ax.legend()
+    return ax
+
+
+def state_labels(model: AnyModel) -> list[str]:
+    """Legend entries for the promoter states."""
+    return [f"promoter {name}" if name.isdecimal() else plain(name) for name in model.states]
+
+
+def visible_edges(pmf: Floats) -> Floats:
+    """Edges of bars that cover nearly all of every distribution in `pmf`, shape (..., levels)."""
+    below = np.atleast_2d(pmf).cumsum(axis=1)
+    total = below[:, -1:]
+    first = int((below > HIDDEN * total).any(axis=0).argmax())
+    last = max(first, int((below >= (1 - HIDDEN) * total).all(axis=0).argmax()))
+    if first < last / 4:  # a gap this small would only hide where zero is
+        first = 0
+    width = math.ceil((last + 1 - first) / MOST_BARS)
+    return np.append(np.arange(first, last + 1, width), last + 1) - 0.5
+
+
+def binned(values: Floats, edges: Floats) -> Floats:
+    """The mean of `values`, shape (..., levels), over the levels of each bar."""
+    starts = np.ceil(edges).astype(int)
+    return np.add.reduceat(values[..., : starts[-1]], starts[:-1], axis=-1) / np.diff(starts)
+
+
+def _closed_form(p: Distribution, n_max: int, wanted: bool | None) -> Floats | None:
+    if wanted:
+        if not isinstance(p.model, Model):
+            raise InputError("exact=True needs a Model: a Gene has no closed form.")
+        return exact_pmf(p.model, n_max)
+    quick = p.time is None and n_max <= MOST_EXACT_LEVELS
+    if wanted is None and quick and isinstance(p.model, Model):
+        with contextlib.suppress(ToleranceError, TooLargeError):  # the legend shows it is absent
+            return exact_pmf(p.model, n_max)
+    return None
