@@ -143,13 +143,14 @@ def _read(file: BinaryIO, path: Path) -> dict[str, Any]:
         data = file.read()
         opening = data[:64].translate(None, b"\0\xef\xbb\xbf\xfe\xff").lstrip()  # less any BOM
         fields = json.loads(data) if opening.startswith(b"{") else {}
-    if str(fields.get("format")) != FORMAT or fields.get("kind") not in KINDS:
-        raise InputError("This is not a distribution or a trajectory saved by burstfeedback.")
-    if (version := _checks.count("format_version", fields["format_version"], 1)) > FORMAT_VERSION:
+    ours = str(fields.get("format")) == FORMAT
+    if ours and _checks.count("format_version", fields["format_version"]) > FORMAT_VERSION:
         raise InputError(
-            f"The file has format version {version}, and this release reads up to "
-            f"{FORMAT_VERSION}. Upgrade burstfeedback."
+            f"The file has format version {fields['format_version']}, and this release reads up "
+            f"to {FORMAT_VERSION}. Upgrade burstfeedback."
         )
+    if not ours or fields.get("kind") not in KINDS:
+        raise InputError("This is not a distribution or a trajectory saved by burstfeedback.")
     return fields
 
 

@@ -52,7 +52,7 @@ def distribution(p: Distribution, ax: Axes | None = None, *, exact: bool | None 
     if closed_form is not None:
         outline = binned(closed_form, edges)
         ax.stairs(outline, edges, baseline=None, color=BLACK, linewidth=0.8, label="closed form")
-    ax.set(xlabel=COUNT_LABEL, ylabel="$P(n)$")
+    ax.set(xlabel=COUNT_LABEL, ylabel="$P(n)$", ylim=(0, None))
     ax.set_title("steady state" if p.time is None else f"$t$ = {p.time:g}")
     ax.margins(x=0.01)
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)

@@ -1,0 +1,71 @@
+"""Run the examples in README.md and docs/, each page in a folder and a namespace of its own.
+
+Python blocks run, and so do the ``burstfeedback`` lines of sh blocks. A toml or csv block whose
+first line is ``# name.ext`` becomes that file.
+"""
+
+import re
+import shlex
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import pytest
+
+from burstfeedback.cli import main
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
+pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def run_page(page):
+    text = page.read_text(encoding="utf-8")
+    blocks = [
+        (match[1], textwrap.dedent(match[2]), text.count("\n", 0, match.start(2)))
+        for match in BLOCK.finditer(text)
+    ]
+    namespace = {"__name__": "__main__"}
+    for language, body, line in blocks:
+        if language in ("toml", "csv") and (named := re.match(r"# ([\w-]+\.\w+)\n", body)):
+            Path(named[1]).write_text(body[named.end() :], encoding="utf-8")
+        elif language == "python":
+            # Padded, so that a traceback gives the line of the page.
+            exec(compile("\n" * line + body, str(page), "exec"), namespace)
+        elif language == "sh":
+            for command in body.replace("\\\n", " ").splitlines():
+                if command.split()[:1] == ["burstfeedback"]:
+                    assert run_command(command) == 0, command
+
+
+def run_command(command):
+    words = shlex.split(command, comments=True)
+    if {"|", ">", "&&"} & set(words):
+        python = shlex.quote(sys.executable)
+        return subprocess.call(["bash", "-o", "pipefail", "-c", f"{python} -m {command}"])
+    return main(words[1:])
+
+
+@pages
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_page(page)
+
+
+@pages
+def test_links_lead_somewhere(page):
+    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    targets = re.findall(r"\]\(([\w./-]+\.\w+|[\w./-]+/)(?:#[^)]*)?\)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    "block", ["```python\nassert False\n```", "```sh\nburstfeedback steady \\\n  --k0 1\n```"]
+)
+def test_a_broken_example_fails(block, tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(f"Text.\n\n{block}\n")
+    with pytest.raises(AssertionError):
+        run_page(page)
