@@ -22,7 +22,7 @@ from .models.rates import AnyModel
 from .results import Distribution, Moments, Trajectory, frozen
 
 FORMAT, FORMAT_VERSION = "burstfeedback", 1
-KINDS = ("Distribution", "SteadyState", "Trajectory")
+KINDS = ("Distribution", "SteadyState", "Trajectory", "Sweep")
 MOMENTS = ("mean", "variance", "noise", "fano")
 ERRORS = ("truncation_bound", "integration_error")
 # In NPZ these are JSON text.
@@ -54,7 +54,7 @@ def load(path: PathLike) -> Any:
 
     Returns
     -------
-    SteadyState, Distribution or Trajectory
+    SteadyState, Distribution, Trajectory or Sweep
         Whichever was saved.
 
     Examples
@@ -154,8 +154,12 @@ def _read(file: BinaryIO, path: Path) -> dict[str, Any]:
     return fields
 
 
-def _build(fields: Mapping[str, Any]) -> Result:
+def _build(fields: Mapping[str, Any]) -> Any:
     model = build_model(fields["model"], saved=True)
+    if fields["kind"] == "Sweep":
+        from .analysis.sweeps.files import build  # which imports this module
+
+        return build(fields, model)
     shape = (len(model.states), _checks.count("n_max", fields["n_max"]) + 1)
     if fields["kind"] == "Trajectory":
         return _trajectory(fields, model, shape)
