@@ -94,7 +94,7 @@ def run(
     suspects: list[range] = []
     task = functools.partial(_for_a_while, work)
     with closing(open_pool(task, workers, client)) as pool, Progress(label, total) as progress:
-        for batches in (_deal(pool, waiting, suspects), _isolate(pool, suspects)):
+        for batches in (_deal(pool, waiting, suspects), _try_alone(pool, suspects)):
             for pieces in batches:
                 done += pieces[-1].stop - pieces[0].start
                 yield pieces
@@ -102,7 +102,10 @@ def run(
 
 
 def _deal(pool: Pool, waiting: deque[range], suspects: list[range]) -> Iterator[list[Piece]]:
-    """Keep the pool busy, with spans that shrink towards the end so that all finish together."""
+    """Keep the pool busy, with spans that shrink towards the end so that all finish together.
+
+    A span whose workers died is halved until one item is left, which joins the `suspects`.
+    """
     left, running = sum(map(len, waiting)), 0
     while waiting or running:
         while waiting and running < (slots := pool.slots()):
@@ -114,27 +117,25 @@ def _deal(pool: Pool, waiting: deque[range], suspects: list[range]) -> Iterator[
             left, running = left - len(span[:size]), running + 1
         span, pieces = pool.collect()
         running -= 1
-        if isinstance(pieces, WorkerKilledError):
-            suspects.append(span)
-            continue
-        if rest := range(pieces[-1].stop, span.stop):
-            waiting.appendleft(rest)
-            left += len(rest)
-        yield pieces
-
-
-def _isolate(pool: Pool, suspects: list[range]) -> Iterator[list[Piece]]:
-    """Halve the spans whose workers died, one task at a time, so that no bystander is blamed."""
-    while suspects:
-        pool.submit(suspects.pop())
-        span, pieces = pool.collect()
         if not isinstance(pieces, WorkerKilledError):
-            suspects += filter(None, [range(pieces[-1].stop, span.stop)])
+            again = [range(pieces[-1].stop, span.stop)]
             yield pieces
         elif len(span) > 1:
-            suspects += [span[len(span) // 2 :], span[: len(span) // 2]]
+            again = [span[len(span) // 2 :], span[: len(span) // 2]]
         else:
-            yield [Piece(span.start, span.stop, Failure(str(pieces)))]
+            again = []
+            suspects.append(span)
+        waiting.extendleft(filter(None, again))
+        left += sum(map(len, again))
+
+
+def _try_alone(pool: Pool, suspects: list[range]) -> Iterator[list[Piece]]:
+    """Run each suspect item with nothing beside it, so that no bystander takes the blame."""
+    for span in suspects:
+        pool.submit(span)
+        _, pieces = pool.collect()
+        killed = isinstance(pieces, WorkerKilledError)
+        yield [Piece(span.start, span.stop, Failure(str(pieces)))] if killed else pieces
 
 
 def _for_a_while(work: Work, span: range, seconds: float) -> list[Piece]:

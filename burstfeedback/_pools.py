@@ -1,5 +1,6 @@
 """Where the tasks of _parallel.py run: in the calling thread, on threads, or on a Dask cluster."""
 
+import functools
 import os
 import queue
 import threading
@@ -161,8 +162,9 @@ class _Cluster:
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         if self._count_threads() == 0:
             warnings.warn("The Dask cluster has no workers yet; waiting for one.", stacklevel=2)
-        # Sent once, and as a task: scattered data would be lost with the worker that holds it.
-        self._task = client.submit(cloudpickle.loads, packed, pure=False)
+        # Sent as a task of its own: scattered data would be lost with the worker that holds it.
+        self._send = functools.partial(client.submit, cloudpickle.loads, packed, pure=False)
+        self._task = self._send()
 
     def slots(self) -> int:
         if time.monotonic() > self._counted + CENSUS_SECONDS:
@@ -182,6 +184,7 @@ class _Cluster:
         try:
             return span, future.result()
         except KilledWorker:
+            self._task = self._send()  # Dask may have blamed that task too, and all that need it
             return span, WorkerKilledError(
                 "Every Dask worker that tried this died, perhaps for lack of memory."
             )

@@ -75,7 +75,7 @@ def checked_job(model: Any, grid: Any, quantities: Any, times: Any, options: dic
 
 
 def require_room(points: int, numbers_each: int) -> None:
-    size = float(points) * (8 * numbers_each + BYTES_PER_POINT)
+    size = min(points, 1e300) * (8 * numbers_each + BYTES_PER_POINT)
     require_memory(f"sweep: a grid of {points:,} points", size, REMEDY)
 
 
@@ -87,10 +87,18 @@ def _axes(model: AnyModel, grid: Any) -> dict[str, Floats]:
     points = 1
     for name, values in grid.items():
         _checks.choice("parameter", name, model.parameters)
-        # A range or a broadcast array can be longer than memory.
-        points *= getattr(values, "size", None) or (len(values) if isinstance(values, Sized) else 1)
-        require_room(points, 1)
+        points *= max(_length(values), 1)
+    require_room(points, 1)
     return {name: _axis(name, values) for name, values in grid.items()}
+
+
+def _length(values: Any) -> int:
+    """Without a copy, since a range or a broadcast array can be longer than memory."""
+    if isinstance(values, range):  # or than `len` can say
+        return max(-((values.start - values.stop) // values.step), 0)
+    if isinstance(values, np.ndarray):
+        return values.size
+    return len(values) if isinstance(values, Sized) else 1
 
 
 def _axis(name: str, given: Any) -> Floats:

@@ -1,0 +1,72 @@
+"""Figure 2A's grid on one thread and on two, and the memory of a million points."""
+
+import tracemalloc
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+import burstfeedback as bf
+from burstfeedback._pools import usable_cores
+from burstfeedback.results import moments_of
+
+from .baselines import as_joint, dense_generator, dense_lu, spsolve
+from .frame import Row, describe, timed
+
+MODEL = bf.Model(k0=10, k1=0, b=1, alpha=1, alpha_tilde=0, beta=1)
+GRID = {"b": np.geomspace(0.1, 100, 100), "alpha_tilde": np.geomspace(1e-3, 10, 100)}
+# The baseline is timed at the centres of 10 × 2 equal blocks. Its cost grows faster than linearly
+# with b, so the centres understate it.
+SAMPLE = [(i, j) for i in range(4, 100, 10) for j in (25, 75)]
+TAIL = 1e-12
+
+
+def baseline(model: bf.Model) -> tuple[float, float]:
+    """Seconds and noise of the faster baseline, handed the level above which TAIL is left."""
+    beyond = np.cumsum(bf.steady_state(model, tol=TAIL / 100).pmf[::-1])
+    edge = int(np.count_nonzero(beyond > TAIL))
+    runs = [
+        timed(lambda solve=solve: solve(dense_generator(model, edge)), budget=0.1, warm_up=False)
+        for solve in (dense_lu, spsolve)
+    ]
+    seconds, law = min(runs, key=lambda run: run.seconds)
+    mean, variance, _ = moments_of(as_joint(law))
+    return seconds, float(variance / mean**2)
+
+
+def speed() -> Iterator[Row]:
+    one = timed(partial(bf.sweep, MODEL, GRID, workers=1), budget=3.0)
+    points = one.result.failed.size
+    models = [MODEL.replace(b=GRID["b"][i], alpha_tilde=GRID["alpha_tilde"][j]) for i, j in SAMPLE]
+    exact = np.array([float(bf.exact.noise(model)) for model in models])
+    seconds, theirs = np.transpose([baseline(model) for model in models])
+    ours = np.array([one.result["noise"][index] for index in SAMPLE])
+    yield Row(
+        "sweep, Figure 2A's 100 × 100 grid, each point",
+        describe(one.seconds / points, np.abs(ours / exact - 1).max()),
+        describe(seconds.mean(), np.abs(theirs / exact - 1).max(), "dense LU or spsolve"),
+        seconds.mean() / (one.seconds / points),
+        300,
+    )
+    label = "the same grid, two threads against one"
+    if usable_cores() < 2:
+        yield Row(label, "needs two cores")
+        return
+    two = timed(partial(bf.sweep, MODEL, GRID, workers=2), budget=3.0)
+    yield Row(label, describe(two.seconds), describe(one.seconds), one.seconds / two.seconds, 1.6)
+
+
+def memory(label: str, betas: np.ndarray) -> Row:
+    tracemalloc.start()
+    grid = bf.sweep(MODEL, {"b": np.linspace(0.1, 2, 1000), "beta": betas}, workers=2)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    output = sum(array.nbytes for array in grid.values.values())
+    sizes = f"peak {peak / 1e6:.3g} MB", f"output {output / 1e6:.3g} MB"
+    return Row(f"sweep of a million points{label}: memory", *sizes, peak / output, at_most=3)
+
+
+def rows() -> Iterator[Row]:
+    yield from speed()
+    yield memory("", np.linspace(1, 10, 1000))
+    yield memory(", 90% of them failing", np.linspace(-9, 1, 1000))
