@@ -28,7 +28,9 @@ def coefficients(solution: Solution, n_max: int, attempt: int) -> list[Decimal] 
     """
     z = 1 / solution.a
     mean, variance = solution.mean_and_variance(z)
-    decay = math.log(solution.a) + math.log1p(1 / solution.b) if solution.b else math.inf
+    # The two singular points are in the ratio 1 + gap, which need not fit in a float.
+    gap = solution.D / solution.b if solution.b else math.inf
+    decay = math.log1p(min(gap, 1e100))
     spread = float(variance.sqrt())
     margin = (E_FOLDS / decay + spread + 10) * 2**attempt
     levels = max(n_max, float(mean) + DEVIATIONS * spread) + margin

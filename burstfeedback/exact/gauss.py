@@ -13,8 +13,10 @@ from .precision import BASE_DIGITS, rounded, working_digits
 MAX_SERIES_TERMS = 2_000_000
 # Past this index, sampling the peak of the series is quicker than walking up to it.
 FAR_PEAK = 50_000
-# Log-gammas of 1e12 and more are subtracted from one another.
-GUARD_DIGITS = 15
+# Past this one, the terms near the largest exponent that a Decimal can hold.
+FARTHEST_PEAK = 10**15
+# Log-gammas of up to 1e17 are subtracted from one another.
+GUARD_DIGITS = 20
 
 
 def burst_factor(rate: Fraction, b: Fraction, s: Fraction) -> Decimal:
@@ -64,7 +66,7 @@ class Gauss:
         """The terms fall from j = 0, may rise again to one peak, and then fall for good."""
         b, S, P, c = map(rounded, (self.b * xi, self.S * xi, self.P * xi, self.c))
         peak = _last_rise(1 - b, c + 1 - S, c - P)
-        around_peak = self._sum_around(int(peak), xi) if peak > FAR_PEAK else 0
+        around_peak = self._sum_around(int(peak), xi) if FAR_PEAK < peak < FARTHEST_PEAK else 0
         must_pass = 0 if around_peak else int(peak)
         limit = int(share * MAX_SERIES_TERMS * min(1, 3 * BASE_DIGITS / working_digits()))
         negligible = Decimal(10) ** -working_digits()
