@@ -136,8 +136,7 @@ def test_a_million_lifetimes_end_on_the_negative_binomial(advance):
 
 @steppers
 @pytest.mark.parametrize("levels", [5, 30, 45])
-def test_a_long_run_on_too_few_levels_reports_it_as_lost_mass(advance, levels, monkeypatch):
-    monkeypatch.setattr(evolve_matrix, "TRIAL_WORK", 2e8)
+def test_a_long_run_on_too_few_levels_reports_it_as_lost_mass(advance, levels):
     model = SMALL.replace(k0=3, k1=3, b=1)
     joint, lost, error = advance(model, start(levels), 1e8, 1e-10)
     leaked = 1 - linalg.expm(dense_generator(model, levels - 1, "absorb") * 1e8)[:, 0].sum()
@@ -147,8 +146,7 @@ def test_a_long_run_on_too_few_levels_reports_it_as_lost_mass(advance, levels, m
 
 
 @steppers
-def test_hopeless_work_is_refused(advance, monkeypatch):
-    monkeypatch.setattr(evolve_matrix, "TRIAL_WORK", 1e8)
+def test_hopeless_work_is_refused(advance):
     with pytest.raises(TooLargeError, match='method="auto"'):
         advance(MODELS["slow_switch"], start(400), 1e7, 1e-10)
 

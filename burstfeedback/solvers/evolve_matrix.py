@@ -25,13 +25,13 @@ from ..errors import NoSteadyStateError, TooLargeError
 from ..kernels.uniformization import mix_powers
 from ..models.gene import Gene
 from ..models.rates import AnyModel, Rates, tabulate
+from .evolve import evolve
 from .generator import active_channels, affordable_rates, assemble, jumps_of
 from .steady import steady_state
 
 # Work is counted in multiply-adds; time is counted in ticks of length 1/Λ.
 MAX_WORK = 3e11  # some minutes
-LONG_WORK = 1e10  # a run that is longer is watched, after a trial of ...
-TRIAL_WORK = 1e9  # ... about a second
+LONG_WORK = 1e10  # some seconds; a longer run is forecast first
 STRETCH_WORK = 2e8  # between chances for Ctrl-C, the progress bar and the test for settling
 # Each stretch of uniformization takes about 8 √ticks + 10 extra products.
 FEWEST_TICKS, MOST_TICKS = 16, 16_384
@@ -40,6 +40,9 @@ EXPM_TICKS = 59
 # Its Taylor series takes 55 products for 10 ticks, each with this overhead in multiply-adds.
 EXPM_PRODUCTS_PER_TICK, EXPM_OVERHEAD = 5.5, 20_000
 EXPM_ERROR = 2.0**-53  # where it cuts the series off
+# A forecast takes this gap as settled, and allows twice the time for the rest of the way.
+FORECAST_GAP = 1e-9
+FORECAST_DOUBLINGS = 12
 # Far below rounding error. Dropping such terms keeps slow denormal numbers away.
 NEGLIGIBLE = 1e-30
 # Shares of the allowance. Poisson tails are cheap to cut finely; the rest is left for rounding.
@@ -201,13 +204,16 @@ def poisson_weights(mean: float, allowance: float) -> tuple[Floats, float]:
 
 def _advance(chain: _Chain, joint: Floats, duration: float, allowance: float) -> Advanced:
     total = chain.fastest * duration
+    deadline = _deadline(chain, joint, duration)
     done = lost = error = drift = 0.0
-    watch = _Watch(chain, duration, SETTLING_SHARE * allowance)
-    with Progress(chain.name, min(total, MAX_WORK / chain.work_per_tick)) as progress:
+    with Progress(chain.name, min(total, deadline)) as progress:
         while done < total and joint.any():
-            if end := watch.settled(joint, done):
-                joint, lost, error = end.joint, lost + end.lost_mass, error + end.error
-                break
+            if (total - done) * chain.work_per_tick > STRETCH_WORK:
+                end = _as_settled(chain, joint, duration * (1 - done / total))
+                if end.error <= SETTLING_SHARE * allowance or done >= deadline:
+                    end = _blamed(end, float(joint.sum()))
+                    joint, lost, error = end.joint, lost + end.lost_mass, error + end.error
+                    break
             ticks = min(chain.ticks_per_stretch, total - done)
             step = chain.stretch(joint, ticks, POISSON_SHARE * allowance * ticks / total)
             # Rounding in the rates makes or loses a little probability at every tick. That is put
@@ -219,54 +225,43 @@ def _advance(chain: _Chain, joint: Floats, duration: float, allowance: float) ->
     return Advanced(joint, lost, error + abs(drift))
 
 
-class _Watch:
-    """Ends a run that has settled, and refuses one that can neither finish nor settle."""
+def _as_settled(chain: _Chain, joint: Floats, duration: float) -> Advanced:
+    """π, 2 ℓ t and δ: a valid end to the run at any time, and a good one once δ is small."""
+    limit = joint.sum() * chain.stationary
+    leaked = 2 * float((limit * chain.leak).sum()) * duration
+    return Advanced(limit, leaked, float(np.abs(joint - limit).sum()))
 
-    def __init__(self, chain: _Chain, duration: float, allowance: float) -> None:
-        self._chain, self._duration, self._allowance = chain, duration, allowance
-        self._total = chain.fastest * duration
-        self._mark = (0.0, math.inf)  # ticks done at the last measurement, and the spread then
 
-    def settled(self, joint: Floats, done: float) -> Advanced | None:
-        """The end of the run, if it is known without going there."""
-        chain = self._chain
-        if (self._total - done) * chain.work_per_tick <= STRETCH_WORK:
-            return None
-        mass = float(joint.sum())
-        limit = mass * chain.stationary
-        gap = float(np.abs(joint - limit).sum())
-        leaked = 2 * float((limit * chain.leak).sum()) * self._duration * (1 - done / self._total)
-        if gap <= self._allowance:
-            end = Advanced(limit, leaked, gap)
-        elif (rate := self._rate_of_settling(joint - limit, done)) is None:
-            return None
-        elif gap <= leaked:  # the truncation costs more than going on could gain
-            end = Advanced(limit, leaked + gap, 0.0)
-        else:
-            closed = max(self._allowance, leaked, NEGLIGIBLE)
-            self._require_hope(done + math.log(gap / closed) / rate if rate > 0 else math.inf)
-            return None
-        writing_off = Advanced(np.zeros_like(joint), mass, 0.0)
-        return end if end.lost_mass + end.error < mass else writing_off
+def _blamed(end: Advanced, mass: float) -> Advanced:
+    """The same total error, all of it as lost mass if more levels are what would reduce it."""
+    if end.lost_mass + end.error >= mass:
+        return Advanced(np.zeros_like(end.joint), mass, 0.0)
+    if end.error <= end.lost_mass:
+        return Advanced(end.joint, end.lost_mass + end.error, 0.0)
+    return end
 
-    def _rate_of_settling(self, difference: Floats, done: float) -> float | None:
-        """Measured per tick, each time the work of a long run has doubled; None in between."""
-        per_tick, (then, spread_then) = self._chain.work_per_tick, self._mark
-        if self._total * per_tick <= LONG_WORK or done < 2 * then:
-            return None
-        # Unlike the gap, this shrinks while a peak is still on its way.
-        spread = float(np.abs(difference.cumsum(axis=1)).sum())
-        self._mark = (done, spread)
-        if done * per_tick < TRIAL_WORK:
-            return None
-        return math.log(spread_then / spread) / (done - then)
 
-    def _require_hope(self, ticks_to_settle: float) -> None:
-        chain = self._chain
-        work = min(self._total, ticks_to_settle) * chain.work_per_tick
-        if work > MAX_WORK:
-            raise TooLargeError(
-                f"evolve: method={chain.name!r} needs about {work:.1e} operations to cover a time "
-                f"of {self._duration:g} with rates up to {chain.fastest:.3g}, over the limit of "
-                f'{MAX_WORK:.0e}. Use method="auto", whose cost depends on neither.'
-            )
+def _deadline(chain: _Chain, joint: Floats, duration: float) -> float:
+    """The tick by which a long run has settled as far as it can; raises if that is out of reach.
+
+    The default method makes the forecast. It decides only when to stop, and not the answer.
+    """
+    work = chain.fastest * duration * chain.work_per_tick
+    if work <= LONG_WORK:
+        return math.inf
+    horizon = min(duration, MAX_WORK / chain.work_per_tick / chain.fastest) / 2
+    now = 0.0
+    for time in horizon * 2.0 ** np.arange(-FORECAST_DOUBLINGS, 1):
+        mass = joint.sum()
+        ahead = evolve(chain.model, time - now, initial=joint / mass, n_max=chain.levels - 1)
+        joint, now = mass * ahead.joint[0], time
+        end = _as_settled(chain, joint, duration - now)
+        if end.error <= max(FORECAST_GAP, end.lost_mass):
+            return 2 * now * chain.fastest
+    if work <= MAX_WORK:
+        return math.inf
+    raise TooLargeError(
+        f"evolve: method={chain.name!r} needs about {work:.1e} operations to cover a time of "
+        f"{duration:g} with rates up to {chain.fastest:.3g}, over the limit of {MAX_WORK:.0e}, and "
+        'the distribution does not settle sooner. Use method="auto", whose cost depends on neither.'
+    )
