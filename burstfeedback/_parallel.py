@@ -21,7 +21,7 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 # The results of a task wait in memory, and travel in one message.
-LONGEST_SPAN = 65_536
+LONGEST_SPAN, MOST_PIECES = 65_536, 4096
 
 
 class Failure(NamedTuple):
@@ -36,7 +36,7 @@ class Failure(NamedTuple):
         while cause is not None:
             if isinstance(cause, KeyboardInterrupt):
                 raise KeyboardInterrupt from None
-            cause = cause.__cause__ or cause.__context__
+            cause = cause.__cause__
         if isinstance(error, BurstFeedbackError):
             return cls(str(error))
         return cls(f"{type(error).__name__}: {error}".removesuffix(": "))
@@ -142,7 +142,7 @@ def _for_a_while(work: Work, span: range, seconds: float) -> list[Piece]:
     deadline, pieces = time.monotonic() + seconds, []
     for piece in work(span):
         pieces.append(piece)
-        if time.monotonic() > deadline:
+        if time.monotonic() > deadline or len(pieces) == MOST_PIECES:
             break
     return pieces
 

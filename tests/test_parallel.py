@@ -68,6 +68,13 @@ def test_ctrl_c_from_compiled_code_is_no_failure(workers):
         parallel_map(item, range(3), workers=workers)
 
 
+def test_a_ctrl_c_that_is_being_handled_interrupts_nothing():
+    try:
+        raise KeyboardInterrupt
+    except KeyboardInterrupt:
+        assert isinstance(parallel_map(int, ["x"], workers=1)[0], Failure)
+
+
 @pytest.mark.parametrize(
     "options", [{"workers": 0}, {"workers": 1.5}, {"workers": 10**6}, {"client": "a name"}]
 )

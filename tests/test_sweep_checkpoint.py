@@ -165,7 +165,7 @@ def test_a_function_is_its_code_and_what_it_reads(source):
         exec(preamble + source.replace("X", x), scope)
         return fingerprint(scope["f"])
 
-    assert digest("1") == digest("1", "# a comment\nunrelated = 3\n") != digest("2")
+    assert digest("1") == digest("1", "# a comment\npmf = 'not the attribute'\n") != digest("2")
 
 
 def test_using_a_distribution_does_not_change_its_fingerprint():

@@ -6,13 +6,14 @@ and comments do not count. Installed packages count by name, and files not at al
 """
 
 import dataclasses
+import dis
 import functools
 import hashlib
 import site
 import sys
 import sysconfig
 import types
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -98,10 +99,13 @@ def _function_parts(function: types.FunctionType) -> list[Any]:
             closure.append(None)
     if _is_installed(function.__globals__.get("__file__")):
         return [function.__module__, function.__qualname__, closure]
-    names = sorted(set(_names(function.__code__)))
-    read = _read(function.__globals__, names, closure)
+    steps, scope = list(_instructions(function.__code__)), function.__globals__
+    names = sorted({step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")})
+    read = {name: scope[name] for name in names if name in scope}
+    attributes = sorted({step.argval for step in steps if step.opcode in dis.hasname})
+    members = _module_members([*closure, *read.values()], attributes)
     defaults = function.__defaults__, function.__kwdefaults__
-    return [function.__code__, defaults, closure, read, vars(function)]
+    return [function.__code__, defaults, closure, read, members, vars(function)]
 
 
 def _class_parts(kind: type) -> list[Any]:
@@ -116,25 +120,24 @@ def _class_parts(kind: type) -> list[Any]:
     return [kind.__bases__, members]
 
 
-def _names(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
-            yield from _names(constant)
+            yield from _instructions(constant)
 
 
-def _read(scope: Mapping[str, Any], names: list[str], closure: list[Any]) -> list[Any]:
-    """What these names mean in a scope, and in each of the user's modules that is within reach."""
-    found = [(name, scope[name]) for name in names if name in scope]
-    reached, modules = [*closure, *(value for _, value in found)], set()
-    while reached:
-        module = reached.pop()
-        if isinstance(module, types.ModuleType) and module not in modules:
-            modules.add(module)
-            inside = {} if _is_package(module) else vars(module)
-            found += [(name, inside[name]) for name in names if name in inside]
-            reached += [inside[name] for name in names if name in inside]
-    return found
+def _module_members(values: list[Any], names: list[str]) -> list[Any]:
+    """What these names mean in the user's modules among `values`, and in the modules they name."""
+    members, seen = [], set()
+    while values:
+        module = values.pop()
+        if isinstance(module, types.ModuleType) and module not in seen and not _is_package(module):
+            seen.add(module)
+            found = {name: vars(module)[name] for name in names if name in vars(module)}
+            members.append(found)
+            values += found.values()
+    return members
 
 
 def _is_package(module: Any) -> bool:

@@ -34,8 +34,7 @@ def solve_span(job: Job, span: range) -> Iterator[Piece]:
         isinstance(job.model, Model)
         and job.times is None
         and "n_max" not in job.options
-        and all(each in _FROM_SUMMARY for each in job.quantities.values() if isinstance(each, str))
-        and not any(map(callable, job.quantities.values()))
+        and all(isinstance(each, str) and each in _FROM_SUMMARY for each in job.quantities.values())
     )
     return _in_batches(job, span) if batched else (_solve_point(job, i) for i in span)
 
