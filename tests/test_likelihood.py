@@ -208,6 +208,11 @@ def test_transient_sensitivities_against_a_dense_exponential():
         assert found == pytest.approx(difference(dense, MODEL, name), abs=1e-8)
 
 
+def test_sensitivities_after_a_very_long_time():
+    s = bf.sensitivities(PLAIN.replace(k0=200, k1=200, b=1), 1e9, parameters=["b", "mu"])
+    assert (s.mean["b"][0], s.mean["mu"][0]) == pytest.approx((200, -200), rel=1e-9)
+
+
 @pytest.mark.parametrize(
     ("rate", "analytic"),
     [

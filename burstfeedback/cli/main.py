@@ -19,6 +19,8 @@ COMMANDS = {
     "evolve": "solve for the distribution over time",
     "check": "compare the solvers with the closed form",
     "truncation": "measure the error against n_max, and find the n_max for a tolerance",
+    "sweep": "compute quantities over a grid of parameters",
+    "fit": "fit the model to counts per cell, by maximum likelihood",
 }
 
 FAILED, BAD_INPUT = 1, 2

@@ -9,11 +9,13 @@ from scipy import special
 from .. import _checks
 from ..errors import InputError
 from ..models.rates import AnyModel, require_model
-from .fitting import fit_within, maximise
+from .fitting import fit_within, improved, maximise
 from .likelihood import Likelihood, parameter_names
 from .result import Fit
-from .search import SETTLED, Search
+from .search import Search
 
+# Along a flat ridge, two searches for one maximum stop up to this far apart.
+NO_GAIN = 1e-4
 # A goodness-of-fit p-value below this is worth a note.
 POOR_FIT = 0.01
 
@@ -34,7 +36,7 @@ class FeedbackComparison:
     def statistic(self) -> float:
         """Twice the log-likelihood that feedback gains."""
         gain = self.with_feedback.log_likelihood - self.without_feedback.log_likelihood
-        return 2 * gain if gain > 10 * SETTLED else 0.0
+        return 2 * gain if gain > NO_GAIN else 0.0
 
     @property
     def p_value(self) -> float:
@@ -103,8 +105,8 @@ def compare_feedback(
     --------
     >>> import burstfeedback as bf
     >>> model = bf.Model(k0=10, k1=0, b=1, alpha=1, alpha_tilde=0, beta=1)
-    >>> compare_feedback(model, [0, 0, 1, 9, 14, 30], free=["k0"]).p_value
-    1.0
+    >>> round(compare_feedback(model, [0, 0, 1, 9, 14, 30], free=["k0"]).p_value, 2)
+    0.21
     """
     names = parameter_names("free", require_model(model), free)
     _checks.choice("feedback parameter", feedback, model.parameters)
@@ -122,4 +124,7 @@ def compare_feedback(
     if lowest := search.bounds[0, likelihood.free.index(feedback)]:
         raise InputError(f"The lower bound of {feedback} must be 0 for this test, got {lowest:g}.")
     without = fit_within(search, bounds, restarts, seed, feedback, None)
-    return FeedbackComparison(maximise(likelihood, bounds, restarts, seed, [without]), without)
+    full = maximise(likelihood, bounds, restarts, seed, [without])
+    # A peak that only the larger search happened to find must not be credited to feedback.
+    without = improved(without, full)
+    return FeedbackComparison(improved(full, without), without)

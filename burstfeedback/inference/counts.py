@@ -3,7 +3,7 @@
 import dataclasses
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -167,7 +167,7 @@ def counts_in(table: Table, column: Any, time: Any, frequency: Any, layout: str)
     return _assemble(table, table.names[counted], n, cells, times)
 
 
-def count_columns(table: Table, taken: list[int | None]) -> list[int]:
+def count_columns(table: Table, taken: Sequence[int | None]) -> list[int]:
     """The columns that could hold counts: numbers that are not row labels or already `taken`."""
     left = [i for i in table.numeric() or range(len(table.names)) if i not in taken]
     unlabelled = [i for i in left if not _ROW_LABEL.fullmatch(key(table.names[i]))]

@@ -75,7 +75,7 @@ class Experiment:
         def laws(steps: int, directions: Sequence[Direction]) -> list[Law]:
             weights = ROMBERG if varies else [1.0]
             runs = [run(top, steps << i, directions) for i in range(len(weights))]
-            stacks = sum(weight * each for weight, (each, _) in zip(weights, runs, strict=True))
+            stacks = np.tensordot(weights, [stacks for stacks, _ in runs], axes=1)
             return [_law(*each) for each in zip(stacks, runs[-1][1], strict=True)]
 
         while True:
@@ -222,6 +222,9 @@ def _advance(
                 flux += resolvent.solve(rates, 0, T, B, 1.0, r[row], x[row])[0]
                 lost[row] += (flux / s).real
             stack += x.real
+        # Q′x sums to its flux only to rounding, which a long step would pile up along the law.
+        if (mass := stack[0].sum()) > SCALE / 2:
+            stack[1:] -= np.multiply.outer((stack[1:].sum(axis=(1, 2)) + lost[1:]) / mass, stack[0])
     return stack
 
 

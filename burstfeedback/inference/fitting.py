@@ -39,8 +39,8 @@ def fit(
     """Find the values of the free parameters under which the counts are most likely.
 
     The result is never less likely than `model` itself, if that is within the bounds. For a
-    `Model` it is also never less likely than the same call with alpha_tilde fixed at 0, or with
-    k0 tied to k1.
+    `Model` it is also never less likely than the same call without feedback (alpha_tilde fixed
+    at 0) or without regulation (k0 tied to k1 if both are free, or else beta fixed at 0).
 
     Parameters
     ----------
@@ -109,12 +109,23 @@ def maximise(
         for start in starts:
             peaks.append(search.climb(start))
             progress.reach(len(peaks))
-    peaks.sort(key=lambda peak: -peak.value)
-    if peaks[0].value == -math.inf:
+    return _best_of(search, peaks)
+
+
+def improved(fit: Fit, other: Fit) -> Fit:
+    """The fit after one more climb, from the estimates of another."""
+    search = fit._search
+    return _best_of(search, [*fit._peaks, search.climb(_position(search, other.model))])
+
+
+def _best_of(search: Search, peaks: list[Point]) -> Fit:
+    likelihood = search.likelihood
+    best, *others = sorted(peaks, key=lambda peak: -peak.value)
+    if best.value == -math.inf:
         raise _no_start(likelihood)
-    best = peaks[0] = search.snapped(peaks[0])
-    fitted = likelihood.model_at(search.values(best.position))
-    return Fit(fitted, best.value, likelihood.free, counts, search, tuple(peaks))
+    best = search.snapped(best)
+    model = likelihood.model_at(search.values(best.position))
+    return Fit(model, best.value, likelihood.free, likelihood._counts, search, (best, *others))
 
 
 def fit_within(

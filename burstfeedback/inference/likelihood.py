@@ -306,5 +306,6 @@ def _samples(counts: Counts) -> list[Sample]:
     samples = []
     for time in np.unique(times):
         n, position = np.unique(counts.n[times == time], return_inverse=True)
-        samples.append(Sample(n, np.bincount(position, counts.frequency[times == time])))
+        cells = np.bincount(position, counts.frequency[times == time])
+        samples.append(Sample(n, cells.astype(np.float64)))
     return samples

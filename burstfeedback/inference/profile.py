@@ -1,5 +1,6 @@
 """How well the data fix each parameter: curvature at the maximum, and profile intervals."""
 
+import dataclasses
 import math
 import warnings
 from collections.abc import Sequence
@@ -25,6 +26,7 @@ FIRST_STEP, LONGEST_STEP = 0.5, 2.0
 # An end is found when the log-likelihood there is this close to the threshold.
 CLOSE = 1e-4
 MAX_REFINEMENTS = 30
+RIVAL_STARTS = 2
 
 
 def log_errors(search: Search, best: Point) -> Floats:
@@ -54,77 +56,95 @@ def interval(
     search: Search, peaks: Sequence[Point], errors: Floats, i: int, level: float
 ) -> tuple[float, float]:
     """The values of parameter i that a likelihood-ratio test at `level` does not reject."""
-    best = peaks[0]
-    threshold = best.value - special.chdtri(1, 1 - level) / 2
+    threshold = peaks[0].value - special.chdtri(1, 1 - level) / 2
+    distinct = {
+        round(peak.value, 1): peak.position for peak in peaks[::-1] if peak.value > -math.inf
+    }
+    # Rival ridges come with vague parameters, or with more than one peak.
+    simple = len(distinct) == 1 and (errors < FIRST_STEP).all()
+    rivals = [] if simple else [*distinct.values(), *search.starts(RIVAL_STARTS, seed=0)]
+    profile = _Profile(search, i, peaks[0].value, threshold, rivals)
+
     inside = [peak for peak in peaks if peak.value > threshold]
+    inside.sort(key=lambda peak: peak.position[i])
     step = min(FIRST_STEP, 2 * errors[i]) if errors[i] > 0 else FIRST_STEP
-    ends = []
-    for sign in (-1, 1):
-        # Every peak above the threshold belongs inside, so the walk starts from the outermost.
-        outermost = max(inside, key=lambda peak, sign=sign: sign * peak.position[i])
-        end = _walk(search, best, outermost, i, sign * step, threshold)
-        ends.append(float(search.values(end)[i]))
-    unbounded = search.open_ended[i] and ends[1] == search.bounds[1, i]
-    return ends[0], math.inf if unbounded else ends[1]
+    low, high = profile.end(inside[0], -step), profile.end(inside[-1], step)
+    unbounded = search.open_ended[i] and high == search.bounds[1, i]
+    return low, math.inf if unbounded else high
 
 
-def _walk(
-    search: Search, best: Point, inner: Point, i: int, step: float, threshold: float
-) -> Floats:
-    """The position at which the profile falls to `threshold`, or meets the box."""
-    low, high = search.box[:, i]
+@dataclasses.dataclass(frozen=True)
+class _Profile:
+    """The log-likelihood along coordinate i, maximised over the others."""
 
-    def profile(x: float, before: Point | None = None) -> Point:
-        starts = [inner.position.copy()]
-        if before is not None:  # along the ridge, as far as it has been seen
-            share = (x - inner.position[i]) / (inner.position[i] - before.position[i])
-            starts.append(
-                np.clip(inner.position + share * (inner.position - before.position), *search.box)
+    search: Search
+    i: int
+    highest: float
+    threshold: float
+    rivals: list[Floats]  # starts from which other ridges may be reached
+
+    def end(self, inner: Point, step: float) -> float:
+        """The value at which the profile falls to the threshold, walking out from `inner`."""
+        i, side = self.i, int(step > 0)
+        while (outer := self._cross(inner, step)) is not None:
+            # The walk may have followed a ridge that another has since overtaken.
+            others = [self._at(outer.position[i], start) for start in self.rivals]
+            inner = max([outer, *others], key=lambda point: point.value)
+            if inner.value > self.threshold + 100 * CLOSE:
+                continue
+            # A profile that falls only because the search could go no further excludes nothing.
+            if outer.value == -math.inf or is_cut_off(self.search, outer.position, hold=i):
+                break
+            return float(self.search.values(outer.position)[i])
+        return float(self.search.bounds[side, i])
+
+    def _cross(self, inner: Point, step: float) -> Point | None:
+        """Where the ridge through `inner` meets the threshold; None if the box comes first."""
+        i, (low, high), before = self.i, self.search.box[:, self.i], None
+        while inner.position[i] != (high if step > 0 else low):
+            outer = self._along(float(np.clip(inner.position[i] + step, low, high)), inner, before)
+            if outer.value < self.threshold:
+                return self._refine(inner, outer)
+            before, inner = inner, outer
+            step = math.copysign(min(2 * abs(step), LONGEST_STEP), step)
+        return None
+
+    def _refine(self, inner: Point, outer: Point) -> Point:
+        for _ in range(MAX_REFINEMENTS):
+            near, far = inner.position[self.i], outer.position[self.i]
+            # These depths are close to linear in the position, which a secant needs.
+            values = (inner.value, self.threshold, outer.value)
+            above, wanted, below = (math.sqrt(max(self.highest - value, 0)) for value in values)
+            share = (
+                np.clip((wanted - above) / (below - above), 0.05, 0.95) if below < math.inf else 0.5
             )
-        for start in starts:
-            start[i] = x
-        point = search.climb(max(starts, key=lambda s: search.measure(s, False)[0]), hold=i)
-        if point.value > best.value + 100 * CLOSE:
+            point = self._along(near + share * (far - near), inner, outer)
+            if abs(point.value - self.threshold) < CLOSE:
+                return point
+            inner, outer = (point, outer) if point.value > self.threshold else (inner, point)
+            if abs(far - near) < CLOSE**2:
+                break
+        return outer
+
+    def _along(self, x: float, known: Point, other: Point | None) -> Point:
+        """The profile at x, starting from a known point or from its line through another."""
+        starts = [known.position]
+        if other is not None:
+            line = known.position - other.position
+            ahead = known.position + line * (x - known.position[self.i]) / line[self.i]
+            starts.append(np.clip(ahead, *self.search.box))
+        return self._at(x, *starts)
+
+    def _at(self, x: float, *starts: Floats) -> Point:
+        moved = [np.where(np.arange(len(start)) == self.i, x, start) for start in starts]
+        start = max(moved, key=lambda each: self.search.measure(each, gradient=False)[0])
+        point = self.search.climb(start, hold=self.i)
+        if point.value > self.highest + 100 * CLOSE:
             warnings.warn(
                 "A profile passed a point more likely than the fit: fit again with more restarts.",
                 stacklevel=1,
             )
         return point
-
-    before = None
-    while True:
-        if inner.position[i] == (high if step > 0 else low):
-            return inner.position
-        x = float(np.clip(inner.position[i] + step, low, high))
-        outer = profile(x, before)
-        if outer.value < threshold:
-            # The walk may have followed a ridge that another has since overtaken.
-            fresh = np.where(
-                np.arange(len(best.position)) == i, x, search.position(search.reference)
-            )
-            outer = max(outer, search.climb(fresh, hold=i), key=lambda point: point.value)
-            if outer.value < threshold:
-                break
-        before, inner, step = inner, outer, math.copysign(min(2 * abs(step), LONGEST_STEP), step)
-
-    def depth(value: float) -> float:
-        """Close to linear in the position, which a secant needs."""
-        return math.sqrt(max(best.value - value, 0.0))
-
-    for _ in range(MAX_REFINEMENTS):
-        share = (depth(threshold) - depth(inner.value)) / (depth(outer.value) - depth(inner.value))
-        share = min(max(share, 0.05), 0.95) if outer.value > -math.inf else 0.5
-        point = profile(inner.position[i] + share * (outer.position[i] - inner.position[i]), outer)
-        if abs(point.value - threshold) < CLOSE:
-            outer = point
-            break
-        inner, outer = (point, outer) if point.value > threshold else (inner, point)
-        if abs(outer.position[i] - inner.position[i]) < CLOSE / 100:
-            break
-    # A profile that falls only because the search could go no further excludes nothing.
-    if outer.value == -math.inf or is_cut_off(search, outer.position, hold=i):
-        outer.position[i] = high if step > 0 else low
-    return outer.position
 
 
 def is_cut_off(search: Search, position: Floats, hold: int | None = None) -> bool:

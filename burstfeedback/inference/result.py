@@ -63,7 +63,7 @@ class Fit:
         return intervals
 
     def interval(self, name: str, *, level: float = 0.95) -> tuple[float, float]:
-        """A profile-likelihood interval. It ends at 0, inf or a bound where the data set no limit."""
+        """A profile-likelihood interval. Where the data set no limit, it ends at 0 or inf."""
         i = self.free.index(_checks.choice("free parameter", name, self.free))
         if not 0 < _checks.real("level", level) < 1:
             raise InputError(f"level must lie between 0 and 1, such as 0.95; got {level!r}.")

@@ -158,6 +158,7 @@ def _pair(name: str, pair: Any) -> tuple[float, float]:
     high = math.inf if pair[1] is None else _checks.number(f"The upper bound of {name}", pair[1])
     if not low < high:
         raise InputError(
-            f"The bounds of {name} must have low < high, got {pair!r}. To fix it, leave it out of free."
+            f"The bounds of {name} must have low < high, got {pair!r}. "
+            "To fix a parameter, leave it out of free."
         )
     return low, high

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,8 @@ from ..solvers.classes import Recurrent, recurrent_class
 from ..solvers.steady_levels import converge
 from .slopes import COMPLEX_STEP, Direction, combine, table_slope, unit
 
-# The solver's truncation at this tolerance is where a search for the top level starts.
-BULK_TOL = 1e-13
+# A search for the top level starts this far above the solver's truncation at this tolerance.
+HEADROOM, BULK_TOL = 1.6, 1e-10
 
 
 class Law(NamedTuple):
@@ -45,8 +45,8 @@ class Law(NamedTuple):
 
 
 def bulk_top(model: AnyModel, limit: int) -> int:
-    """A top level above every peak of the stationary law."""
-    return converge(model, BULK_TOL, limit).top
+    """A top level above every peak of the stationary law, and usually high enough."""
+    return min(int(HEADROOM * converge(model, BULK_TOL, limit).top), limit)
 
 
 def higher_top(top: int, wanted: float, limit: int) -> int:
@@ -98,7 +98,7 @@ def stationary_law(model: AnyModel, directions: Sequence[Direction], top: int) -
     return Law(stack, log_scale, math.log(edge) + log_scale[-1] if edge else -math.inf)
 
 
-def _mantissas(rates: Rates, recurrent: Recurrent, dtype: type) -> tuple[np.ndarray, np.ndarray]:
+def _mantissas(rates: Rates, recurrent: Recurrent, dtype: Any) -> tuple[np.ndarray, np.ndarray]:
     (levels, states, _), (floor, anchor, _) = rates.switch.shape, recurrent
     T, B = (np.empty(shape, dtype) for shape in factor_shapes(rates, levels - 1 - floor))
     H = elimination.factor(rates, 0.0, floor + 1, True, T, B)

@@ -2,8 +2,10 @@
 
 from .crosscheck import cross_check as cross_check
 from .distributions import distribution as distribution
+from .fit import fit as fit
 from .simulation import simulation as simulation
 from .style import styled as styled
+from .sweeps import sweep as sweep
 from .trajectories import heatmap as heatmap
 from .trajectories import moments as moments
 from .trajectories import snapshots as snapshots

@@ -1,0 +1,266 @@
+"""``burstfeedback fit``: maximum-likelihood fits to the columns of a count file."""
+
+import argparse
+import contextlib
+import functools
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import burstfeedback as bf
+
+from .._parallel import Failure, parallel_map
+from .._pools import connect
+from ..errors import InputError
+from ..inference.counts import LAYOUTS, Counts, count_columns, counts_in, select_rows
+from . import common
+
+HEADER = {"format": "burstfeedback-fit", "format_version": 1}
+# For parameters that are not given: a gene that stays on, and where a free one starts.
+ALWAYS_ON = {"k0": 0.0, "k1": 10.0, "b": 1.0, "alpha": 1.0, "alpha_tilde": 0.0, "beta": 0.0}
+START = 1.0
+MOST_PANELS = 24
+
+
+class Outcome(NamedTuple):
+    fit: Any
+    fields: dict[str, Any]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="counts as CSV, TSV, plain text or xlsx")
+    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    pairs: dict[str, Any] = several | {"type": common.assignment}
+
+    data = parser.add_argument_group("counts")
+    columns = data.add_mutually_exclusive_group()
+    columns.add_argument("--column", metavar="NAME", help="fit each of these", **several)
+    columns.add_argument("--all-columns", action="store_true", help="fit every column of numbers")
+    data.add_argument(
+        "--where",
+        metavar="COLUMN=VALUE",
+        help="keep these rows; name a column again to allow another value",
+        **pairs,
+    )
+    data.add_argument(
+        "--time", metavar="NAME", help="column of times, or COLUMN=TIME for each time", **several
+    )
+    data.add_argument("--frequency", metavar="NAME", help="a histogram's column of cell numbers")
+    data.add_argument("--layout", choices=LAYOUTS, default="auto", help="wide: a column per time")
+    data.add_argument("--sheet", metavar="NAME", help="sheet of a workbook")
+    data.add_argument(
+        "--efficiency", type=common.number, default=1, metavar="X", help="chance of detection"
+    )
+
+    fit = parser.add_argument_group(
+        "fit",
+        "Parameters that are not given are those of a gene that stays on: "
+        + ", ".join(f"{name}={value:g}" for name, value in ALWAYS_ON.items()),
+    )
+    fit.add_argument("--free", required=True, type=_parameter, metavar="NAME", **several)
+    fit.add_argument("--tie", metavar="NAME=OTHER", help="keep two parameters equal", **pairs)
+    fit.add_argument("--bounds", metavar="NAME=LOW:HIGH", help="either end may be empty", **pairs)
+    fit.add_argument(
+        "--compare-feedback",
+        nargs="?",
+        const="alpha_tilde",
+        type=_parameter,
+        metavar="NAME",
+        help="free this parameter too (default: alpha_tilde), and test it against 0",
+    )
+    fit.add_argument("--no-intervals", action="store_true", help="skip the profile likelihoods")
+    fit.add_argument("--restarts", type=int, default=8, metavar="N", help="default: 8")
+    fit.add_argument("--seed", type=int, default=0, metavar="N", help="of the restarts")
+    pool = fit.add_mutually_exclusive_group()
+    pool.add_argument("--workers", type=int, metavar="N", help="threads, for several columns")
+    pool.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's cluster")
+    common.add_initial_option(parser)
+    common.add_model_options(parser)
+    common.add_output_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    starts = {name: ALWAYS_ON.get(name) or START for name in args.free}
+    model, protocol = common.model_and_protocol_from(args, ALWAYS_ON | starts)
+    options = {
+        "free": args.free,
+        "tie": _once("--tie", [(name, _parameter(other)) for name, other in args.tie]),
+        "bounds": _once("--bounds", [(name, _range(name, text)) for name, text in args.bounds]),
+        "initial": _initial(args, model),
+        "protocol": protocol,
+        **common.attributes(args, ("efficiency", "restarts", "seed")),
+    }
+    job = functools.partial(_fit, model, options, args.compare_feedback, not args.no_intervals)
+    columns = dict(_read(args))
+    readable = {name: each for name, each in columns.items() if isinstance(each, Counts)}
+    single = len(columns) == 1 and not args.all_columns
+    if single and not args.scheduler:
+        results: list[Any] = [job(*readable.values())]
+    else:
+        with connect(args.scheduler) if args.scheduler else contextlib.nullcontext() as client:
+            results = parallel_map(
+                job, readable.values(), workers=args.workers, client=client, label="columns"
+            )
+    outcomes = columns | dict(zip(readable, results, strict=True))
+    records = [
+        each.fields if isinstance(each, Outcome) else {"column": name, "error": each.reason}
+        for name, each in outcomes.items()
+    ]
+    fits = [each.fit for each in results if isinstance(each, Outcome)]
+    if not fits:
+        raise InputError(
+            f"No column could be fitted. {records[0]['column']}: {records[0]['error']}"
+        )
+    rows = [_flat(record) for record in records]
+    header = list(dict.fromkeys(name for row in sorted(rows, key=len)[::-1] for name in row))
+    common.report(
+        args,
+        summary="\n\n".join(map(_summary, records)),
+        fields=HEADER | (records[0] if single else {"fits": records}),
+        table=(header, [[row.get(name, "") for name in header] for row in rows]),
+        draw=lambda: _draw(fits),
+    )
+    return int(len(fits) < len(records))
+
+
+def _parameter(text: str) -> str:
+    return "alpha_tilde" if text == "alpha-tilde" else text
+
+
+def _once(flag: str, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(dict(pairs)) < len(pairs):
+        raise InputError(f"{flag} names something twice: {', '.join(name for name, _ in pairs)}.")
+    return dict(pairs)
+
+
+def _range(name: str, text: str) -> tuple[float | None, float | None]:
+    try:
+        low, high = (float(end) if end else None for end in text.split(":"))
+    except ValueError:
+        raise InputError(f"--bounds takes {name}=LOW:HIGH, such as 0:100; got {text!r}.") from None
+    return low, high
+
+
+def _initial(args: argparse.Namespace, model: Any) -> Any:
+    if args.initial == ["steady"]:
+        return "steady"  # of each model tried, not of the starting one
+    return None if args.initial == ["0", "0"] else common.initial_from(args, model)
+
+
+def _read(args: argparse.Namespace) -> Iterator[tuple[str, Any]]:
+    """The counts in each column; of several, one that is faulty gives a `Failure`."""
+    where: dict[str, list[str]] = {}
+    for name, value in args.where:
+        where.setdefault(name, []).append(value)
+    time: Any = args.time[0] if args.time else None
+    if len(args.time) > 1:
+        try:
+            pairs = [word.rpartition("=") for word in args.time]
+            time = _once("--time", [(name, float(value)) for name, _, value in pairs])
+        except ValueError:
+            raise InputError(
+                f"--time takes one column, or a COLUMN=TIME for each; got {' '.join(args.time)}."
+            ) from None
+    others = [args.frequency, *(time if isinstance(time, dict) else [time])]
+    table = select_rows(args.file, [*args.column, *others], where, args.sheet, args.layout)
+    names = [table.names[table.find(name)] for name in args.column]
+    if args.all_columns:
+        if args.layout == "wide" or isinstance(time, dict):
+            raise InputError("A wide table is one time course: leave out --all-columns.")
+        taken = [table.find(name) for name in (*others, *where) if name is not None]
+        names = [table.names[i] for i in count_columns(table, taken)]
+    if len(names) <= 1:
+        counts = counts_in(table, names[0] if names else None, time, args.frequency, args.layout)
+        yield counts.name, counts
+        return
+    for name in names:
+        try:
+            yield name, counts_in(table, name, time, args.frequency, args.layout)
+        except InputError as error:
+            yield name, Failure.of(error)
+
+
+def _fit(
+    model: Any, options: dict[str, Any], feedback: str | None, intervals: bool, counts: Counts
+) -> Outcome:
+    test, notes = None, counts.notes
+    if feedback is None:
+        fit = bf.fit(model, counts, **options)
+    else:
+        comparison = bf.compare_feedback(model, counts, feedback=feedback, **options)
+        fit, notes = comparison.with_feedback, notes + comparison.notes
+        test = common.attributes(comparison, ("statistic", "p_value", "delta_aic"))
+    limits = {name: fit.interval(name) for name in fit.free} if intervals else {}
+    if endless := [name for name, (_, high) in limits.items() if high == math.inf]:
+        notes += (f"The data set no upper limit on {', '.join(endless)}.",)
+    names = ("model", "estimates", "log_likelihood", "aic", "at_bound", "unidentifiable")
+    fields = {
+        "column": counts.name,
+        "cells": len(counts),
+        **common.attributes(counts, ("missing", "short_lines")),
+        **common.attributes(fit, names),
+        "tie": options["tie"],
+        "intervals": limits or None,
+        "goodness": fit.goodness._asdict(),
+        "feedback": test,
+        "notes": notes + fit.notes,
+    }
+    return Outcome(fit, fields)
+
+
+def _flat(record: dict[str, Any]) -> dict[str, Any]:
+    """One row of the CSV table."""
+    if "error" in record:
+        return record
+    row = {name: record[name] for name in ("column", "cells", "log_likelihood", "aic")}
+    for name, value in record["estimates"].items():
+        # A gene's parameter may be called anything, "cells" included.
+        row[f"{name}_estimate"] = value
+        if record["intervals"]:
+            row[f"{name}_low"], row[f"{name}_high"] = record["intervals"][name]
+    for group in ("goodness", "feedback"):
+        row |= {f"{group}_{name}": value for name, value in (record[group] or {}).items()}
+    return row | {"notes": " | ".join(record["notes"])}
+
+
+def _summary(record: dict[str, Any]) -> str:
+    if "error" in record:
+        return f"{record['column']}: not fitted. {record['error']}"
+    estimates, intervals, goodness = record["estimates"], record["intervals"], record["goodness"]
+    header = ["parameter", "estimate", *(["95% from", "to"] if intervals else [])]
+    rows = [[name, x, *(intervals[name] if intervals else [])] for name, x in estimates.items()]
+    tied = {name for pair in record["tie"].items() for name in pair}
+    fixed = [
+        f"{name}={value:g}"
+        for name, value in record["model"].parameters.items()
+        if name not in {*estimates, *tied}
+    ]
+    fixed += [f"{name}={other}" for name, other in record["tie"].items()]
+    pairs = {
+        "fixed": ", ".join(fixed) or "nothing",
+        "log_likelihood": f"{record['log_likelihood']:.3f}",
+        "aic": f"{record['aic']:.3f}",
+        "goodness": "too few cells for a test"
+        if math.isnan(goodness["p_value"])
+        else "chi-square {chi_square:.1f} on {degrees_of_freedom} degrees of freedom, "
+        "p = {p_value:.2g}".format(**goodness),
+    }
+    if test := record["feedback"]:
+        pairs["feedback"] = "p = {p_value:.2g}; AIC gain {delta_aic:.2f}".format(**test)
+    lines = [f"{record['column']}: {record['cells']:,} cells", common.format_table(header, rows)]
+    return "\n".join([*lines, common.format_pairs(pairs), *(f"note: {n}" for n in record["notes"])])
+
+
+def _draw(fits: list[Any]) -> Any:
+    from ..plot.style import panels
+
+    shown = fits[:MOST_PANELS]
+    across = math.ceil(math.sqrt(len(shown)))
+    grid = panels(None, math.ceil(len(shown) / across), across)
+    for fit, ax in zip(shown, grid, strict=False):
+        bf.plot.fit(fit, ax)
+    for ax in grid[len(shown) :]:
+        ax.set_axis_off()
+    if len(shown) < len(fits):
+        grid[0].figure.suptitle(f"The first {len(shown)} of {len(fits)} fits")
+    return grid

@@ -1,0 +1,64 @@
+"""A fitted distribution over the counts."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..errors import InputTypeError
+from .distributions import binned
+from .style import GREY, VERMILION, axes, plain, styled
+
+if TYPE_CHECKING:
+    from ..inference.result import Fit
+
+# The share of the cells, at the high end, that may be left out so as not to squeeze the rest.
+OUTLIERS = 0.005
+# In a time course, the tallest bar of each time reaches this far towards the next.
+RIDGE_HEIGHT = 0.9
+
+
+@styled()
+def fit(result: "Fit", ax: Axes | None = None) -> Axes:
+    """Draw the histogram of the counts under the fitted law; for a time course, one for each time.
+
+    Examples
+    --------
+    >>> import burstfeedback as bf
+    >>> poisson = bf.Gene(["on"], production="k", parameters={"k": 1})
+    >>> ax = fit(bf.fit(poisson, [2, 3, 3, 7], free=["k"]))
+    """
+    if not hasattr(result, "goodness"):
+        raise InputTypeError(f"result must be what bf.fit returns, got {result!r:.80}.")
+    counts, pmfs = result.counts, np.atleast_2d(result.pmf)
+    times, rows = np.unique(
+        np.zeros(len(counts.n)) if counts.times is None else counts.times, return_inverse=True
+    )
+    shares = np.zeros(pmfs.shape)
+    np.add.at(shares, (rows, counts.n), counts.frequency)
+    above = shares.sum(axis=0)[::-1].cumsum()[::-1]
+    last = int(np.flatnonzero(above > OUTLIERS * len(counts))[-1])
+    if counts.n.max() <= 1.5 * last + 5:
+        last = int(counts.n.max())
+    shares /= shares.sum(axis=1, keepdims=True)
+    width = math.ceil((last + 1) / (2 * math.sqrt(len(counts) / len(times)) + 8))
+    edges = np.unique(np.minimum(np.arange(0, last + 1 + width, width), pmfs.shape[1])) - 0.5
+    shown = math.ceil(edges[-1])
+
+    ax = axes(ax)
+    for row, (bars, pmf) in enumerate(zip(binned(shares, edges), pmfs, strict=True)):
+        scale = 1 if counts.times is None else RIDGE_HEIGHT / max(bars.max(), pmf.max())
+        data = ax.stairs(row + scale * bars, edges, baseline=row, fill=True, color=GREY, alpha=0.5)
+        (line,) = ax.plot(row + scale * pmf[:shown], color=VERMILION, marker="." * (shown < 30))
+    hidden = int(counts.frequency[counts.n >= shown].sum())
+    label = f"{len(counts):,} cells" + f" ({hidden:,} off the scale)" * bool(hidden)
+    ax.legend([data, line], [label, "fit"], loc="upper right")
+    ax.set(xlabel="molecules per cell", ylabel="probability", title=plain(counts.name))
+    if counts.times is not None:
+        ax.set_yticks(range(len(times)), [f"{time:g}" for time in times])
+        ax.set_ylabel("time")
+        ax.set_ylim(0, 1.15 * len(times))
+    ax.margins(x=0.01)
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    return ax

@@ -1,0 +1,101 @@
+"""Fit simulated cells many times, and count how often the 95% intervals hold the truth.
+
+The cells come from `simulate`, which shares no code with the likelihood. The last line counts how
+often `compare_feedback` stays silent, at the 5% level, on cells that have no feedback.
+The exit status is 1 if a count is further from 95% than chance explains.
+"""
+
+import argparse
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+import burstfeedback as bf
+from burstfeedback._progress import Progress
+
+SETTLED = 40.0  # lifetimes after which simulated cells have forgotten their start
+# The chance that any one line is flagged although its coverage is exactly 95%.
+FALSE_ALARM = 1e-3
+
+
+class Study(NamedTuple):
+    truth: bf.Model
+    free: list[str]
+    cells: int
+    options: dict[str, Any]
+    times: tuple[float, ...] = ()
+
+
+REPRESSOR = bf.Model(k0=12, k1=0, b=3, alpha=0, alpha_tilde=0.03, beta=0.6)
+TELEGRAPH = bf.Model(k0=0, k1=10, b=4, alpha=0.7, alpha_tilde=0, beta=0.4)
+INDUCED = {"initial": "steady", "protocol": {"alpha": bf.Steps({0: 4})}}
+STUDIES = {
+    "always on": Study(TELEGRAPH.replace(k1=4.5, b=16, beta=0), ["k1", "b"], 279, {}),
+    "telegraph, 60% seen": Study(
+        TELEGRAPH, ["k1", "b", "alpha", "beta"], 3000, {"efficiency": 0.6}
+    ),
+    "repressor": Study(REPRESSOR, ["k0", "b", "alpha_tilde", "beta"], 5000, {}),
+    "induction": Study(TELEGRAPH.replace(b=1, alpha=0.1), ["k1", "mu"], 100, INDUCED, (0.5, 2)),
+}
+
+
+def observed(study: Study, seed: int) -> Any:
+    """Counts as an experiment gives them: fresh cells at each time, and molecules missed."""
+    random = np.random.default_rng(seed)
+    # The protocol starts once the cells have settled.
+    protocol = {
+        name: bf.Steps({SETTLED + t: x for t, x in zip(steps.times, steps.values, strict=True)})
+        for name, steps in study.options.get("protocol", {}).items()
+    }
+
+    def cells_at(time: float) -> Any:
+        own = int(random.integers(2**31))
+        run = bf.simulate(
+            study.truth, SETTLED + time, cells=study.cells, seed=own, protocol=protocol
+        )
+        return random.binomial(run.counts[0], study.options.get("efficiency", 1))
+
+    return {time: cells_at(time) for time in study.times} if study.times else cells_at(0)
+
+
+def covered(study: Study, seed: int) -> dict[str, bool]:
+    truth = study.truth.parameters
+    start = study.truth.replace(**{name: 2 * truth[name] for name in study.free})
+    fit = bf.fit(start, observed(study, seed), free=study.free, restarts=1, **study.options)
+    return {name: low <= truth[name] <= high for name, (low, high) in fit.intervals.items()}
+
+
+def silent(study: Study, seed: int) -> dict[str, bool]:
+    test = bf.compare_feedback(study.truth, observed(study, seed), free=study.free, restarts=1)
+    return {"p > 0.05": test.p_value > 0.05}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=400, help="data sets for each study")
+    repeats = parser.parse_args().repeats
+    if repeats < 1:
+        parser.error("--repeats must be 1 or more")
+    jobs = [(name, covered, study) for name, study in STUDIES.items()]
+    jobs.append(("no feedback", silent, Study(TELEGRAPH, ["k1", "b", "alpha", "beta"], 3000, {})))
+    fewest, most = stats.binom.interval(1 - FALSE_ALARM, repeats, 0.95)
+    print(f"Of {repeats} data sets, chance allows {fewest / repeats:.1%} to {most / repeats:.1%}.")
+    flagged = False
+    for number, (label, check, study) in enumerate(jobs):
+        results = []
+        with Progress(label, repeats) as progress:
+            for seed in range(number * repeats, (number + 1) * repeats):
+                results.append(check(study, seed))
+                progress.reach(len(results))
+        for name in results[0]:
+            hits = sum(result[name] for result in results)
+            off = not fewest <= hits <= most
+            flagged |= off
+            print(f"{label:22}{name:13}{hits / repeats:6.1%}{'  OFF' * off}", flush=True)
+    return int(flagged)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
