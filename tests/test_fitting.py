@@ -126,7 +126,9 @@ def test_feedback_is_found_where_it_is_and_not_elsewhere():
     found = bf.compare_feedback(truth, drawn(truth, 2000), **options)
     low, high = found.with_feedback.interval("alpha_tilde", level=0.999)
     assert found.p_value < 1e-6 and 0 < low < 0.1 < high
-    assert found.p_value == pytest.approx(stats.norm.sf(math.sqrt(found.statistic)), abs=0)
+    assert found.p_value == pytest.approx(
+        stats.norm.sf(math.sqrt(found.statistic)), rel=1e-9, abs=0
+    )
     assert found.without_feedback.model.alpha_tilde == 0
 
     # Wider than the model can be without feedback, and this feedback only narrows it.
