@@ -203,6 +203,14 @@ def test_saved_sweeps_load(mixed, suffix, tmp_path):
         assert repr(again) == repr(grid)
 
 
+def test_sorting_the_keys_of_a_json_file_does_not_transpose_it(tmp_path):
+    grid, path = bf.sweep(SMALL, {"beta": [1, 2], "b": [3, 4]}), tmp_path / "grid.json"
+    grid.save(path)
+    path.write_text(json.dumps(json.loads(path.read_text()), sort_keys=True))
+    assert list(bf.load(path).axes) == ["beta", "b"]
+    assert_array_equal(bf.load(path)["mean"], grid["mean"])
+
+
 def test_a_damaged_file_is_refused(mixed, tmp_path):
     mixed.save(path := tmp_path / "grid.npz")
     with np.load(path, allow_pickle=False) as archive:

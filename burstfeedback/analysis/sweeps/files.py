@@ -65,6 +65,9 @@ def build(fields: Mapping[str, Any], model: AnyModel) -> Sweep:
         json.loads(fields[name]) if isinstance(fields[name], str) else fields[name]
         for name in ("settings", "dims")
     )
+    # A tool may have sorted the keys of a JSON file, but not its lists.
+    order = min(dims.values())[: len(axes)]
+    axes = {name: axes[name] for name in order}
     times = None if fields.get("times") is None else frozen(np.asarray(fields["times"], np.float64))
     codes = np.asarray(fields["reason_codes"], np.int32)
     texts = tuple(map(str, fields["reason_texts"]))
