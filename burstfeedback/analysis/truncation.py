@@ -26,7 +26,6 @@ from ..solvers.evolve import evolve
 from ..solvers.steady import steady_state
 
 BOUNDARIES = ("reflect", "reject", "absorb")
-TRUTH_TOL = 1e-13
 # Past this many levels the closed form takes longer than a study should.
 CLOSED_FORM_LEVELS = 50_000
 # Lost mass is resolved down to about a hundredth of this.
@@ -162,7 +161,7 @@ def truncation_study(
     when = np.empty(0) if times is None else _checks.times("times", times)
     start = initial_joint(model, initial)
     try:
-        steady = steady_state(model, tol=TRUTH_TOL)
+        steady = steady_state(model)
         first, widest = steady.mean, steady.n_max
     except NoSteadyStateError:
         if times is None:

@@ -11,17 +11,13 @@ from numpy.typing import NDArray
 
 from ..models.rates import Rates
 from .compiler import inlined, kernel
+from .flights import kept, landed_or_kept
 
 Array: TypeAlias = NDArray[Any]
 
 # What becomes of a flight past the top level: it is killed, it lands there, or it never took off.
 ABSORB, REFLECT, REJECT = range(3)
-
-
-@inlined
-def kept(land: Any, keep: Any, x: Any) -> Any:
-    """keep · x. Near 1, the rounding of `keep` itself would add up over the levels."""
-    return x - land * x if land.real < 0.5 else keep * x
+GOLDEN = 0.6180339887498949
 
 
 @inlined
@@ -91,12 +87,23 @@ def factor(rates: Rates, s: Any, low: int, boundary: int, T: Array, B: Array) ->
     for row in range(len(T) - 1, -1, -1):
         n = low + row
         censor(rates, n, s, H, A, killed, leave)
+        # Adding the same constant rate on every level would round the same way on every level.
+        # A unit of time that differs from level to level makes those errors cancel.
+        unit = 1 + (n * GOLDEN) % 1
+        for i in range(M):
+            leave[i] *= unit
+            for k in range(M):
+                A[i, k] *= unit
         invert(A, leave, T[row])
+        for i in range(M):
+            for k in range(M):
+                T[row, i, k] *= unit
         for j in range(J):
+            land, keep, onward = rates.land[j], rates.keep[j], rates.onward[j]
             for i in range(M):
-                W[i] = kept(rates.land[j], rates.keep[j], H[rates.onward[j], i])
-            W[rates.lands_in[j]] += rates.land[j]
-            doomed = kept(rates.land[j], rates.keep[j], H[rates.onward[j], M])
+                W[i] = kept(land, keep, H[onward, i])
+            W[rates.lands_in[j]] = landed_or_kept(land, keep, H[onward, rates.lands_in[j]])
+            doomed = kept(land, keep, H[onward, M])
             for k in range(M):
                 time = W[0] * T[row, 0, k]
                 for i in range(1, M):

@@ -12,6 +12,13 @@ LOOSEST_SWEEP = 1e-11
 MOMENT_SLACK = 100.0
 # Two sweeps that should agree differ by up to this, times the square root of the levels.
 ROUNDING = 1e-15
+# No tolerance can be promised under this, times the square root of the levels.
+LEAST_ROUNDING = 5e-17
+# Under slow switching, rounding shifts the weights of the promoter states by up to about 1e-17
+# for each level. Past this many levels, they are set again from the fluxes between the states ...
+REBALANCE_LEVELS = 10_000
+# ... unless that would change them by more than rounding can, as when a flux underflows.
+LARGEST_IMBALANCE = 1e-8
 OUT_OF_REACH = -1
 
 
@@ -45,6 +52,8 @@ def review(joint: Floats, spread: float, tail: float, tol: float) -> tuple[float
     mean, variance = mean_and_variance(joint)
     if not math.isfinite(variance):
         return OUT_OF_REACH, top, math.inf
+    if tol < LEAST_ROUNDING * math.sqrt(top):
+        return OUT_OF_REACH, top, LEAST_ROUNDING * math.sqrt(top)
     spare_variance = min(MOMENT_SLACK * tol, 1e-3) * variance
     target = sweep_target(tol)
     excess = max(2 * tail / target, 4 * tail * (top + 1 - mean) ** 2 / (spare_variance + 1e-300))

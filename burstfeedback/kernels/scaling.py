@@ -24,6 +24,13 @@ def rescale(size: float, power: int) -> tuple[float, int]:
     return factor, power
 
 
+@inlined
+def accumulate(total: tuple[float, float], term: float) -> tuple[float, float]:
+    """Add to a sum that is held as its rounded value and what was rounded off."""
+    rounded = total[0] + term
+    return rounded, total[1] + ((total[0] - rounded) + term)
+
+
 @kernel
 def normalise(joint: Floats, powers: Powers) -> float:
     """Turn mantissas of shape (M, levels) into probabilities, in place.
@@ -34,7 +41,7 @@ def normalise(joint: Floats, powers: Powers) -> float:
     highest = powers[0]
     for n in range(levels):
         highest = max(highest, powers[n])
-    total = rounded_off = 0.0
+    total = (0.0, 0.0)
     power, factor = highest, 1.0
     for n in range(levels):
         if powers[n] != power:
@@ -44,9 +51,8 @@ def normalise(joint: Floats, powers: Powers) -> float:
         for i in range(M):
             joint[i, n] *= factor
             mass += joint[i, n]
-        before, total = total, total + mass
-        rounded_off += (before - total) + mass
-    inverse = 1 / (total + rounded_off)
+        total = accumulate(total, mass)
+    inverse = 1 / (total[0] + total[1])
     for i in range(M):
         for n in range(levels):
             joint[i, n] *= inverse

@@ -5,7 +5,7 @@ from typing import Any
 from ..models.rates import TwoState
 from .compiler import kernel
 from .elimination import Array
-from .two_state_steady import burst_constants
+from .flights import geometric, kept, landed_or_kept
 
 # Added to every right-hand side, so that an empty tail never reaches the slow denormal numbers.
 DUST = 1e-250
@@ -15,7 +15,7 @@ DUST = 1e-250
 def factor(rates: TwoState, s: Any, low: int, T: Array, B: Array) -> None:
     """Fill T and B, both of shape (levels, 2, 2), for the levels from `low` up."""
     lam0, lam1, b, alpha, alpha_tilde, beta, mu = rates
-    p, q, q_rest = burst_constants(b)
+    p, q = geometric(b)
     H00 = H01 = H10 = H11 = 0 * s
     doomed0 = doomed1 = 1 + 0 * s
     for row in range(len(T) - 1, -1, -1):
@@ -30,13 +30,13 @@ def factor(rates: TwoState, s: Any, low: int, T: Array, B: Array) -> None:
             c * inverse,
             (a + leave0) * inverse,
         )
-        W00, W01 = q * H00 + (q_rest * H00 + p), q * H01 + q_rest * H01
-        W10, W11 = q * H10 + q_rest * H10, q * H11 + (q_rest * H11 + p)
+        W00, W01 = landed_or_kept(p, q, H00), kept(p, q, H01)
+        W10, W11 = kept(p, q, H10), landed_or_kept(p, q, H11)
         B00, B01 = W00 * T00 + W01 * T10, W00 * T01 + W01 * T11
         B10, B11 = W10 * T00 + W11 * T10, W10 * T01 + W11 * T11
         H00, H01, H10, H11 = d * B00, d * B01, d * B10, d * B11
-        doomed0 = q * doomed0 + (q_rest * doomed0 + B00 * killed0 + B01 * killed1)
-        doomed1 = q * doomed1 + (q_rest * doomed1 + B10 * killed0 + B11 * killed1)
+        doomed0 = kept(p, q, doomed0) + (B00 * killed0 + B01 * killed1)
+        doomed1 = kept(p, q, doomed1) + (B10 * killed0 + B11 * killed1)
         T[row, 0, 0], T[row, 0, 1], T[row, 1, 0], T[row, 1, 1] = T00, T01, T10, T11
         B[row, 0, 0], B[row, 0, 1], B[row, 1, 0], B[row, 1, 1] = B00, B01, B10, B11
 
@@ -50,7 +50,8 @@ def solve(
     The brackets keep each recurrence down to two dependent multiply-adds a level.
     """
     lam0, lam1, b, _, _, _, mu = rates
-    _, q, q_rest = burst_constants(b)
+    p, q = geometric(b)
+    whole, part = (1.0, -p) if p < 0.5 else (0.0, q)  # q, as `kept` takes it
     y0 = y1 = f0 = f1 = 0 * T[0, 0, 0]
     for row in range(len(T) - 1, -1, -1):
         T00, T01, T10, T11 = T[row, 0, 0], T[row, 0, 1], T[row, 1, 0], T[row, 1, 1]
@@ -65,7 +66,7 @@ def solve(
         x0, x1 = x[0, row], x[1, row]
         x[0, row], x[1, row] = f1 * B10 + (f0 * B00 + x0), f1 * B11 + (f0 * B01 + x1)
         f0, f1 = (
-            f1 * (lam0 * B10) + (f0 * (q + (lam0 * B00 + q_rest)) + lam0 * x0),
-            f0 * (lam1 * B01) + (f1 * (q + (lam1 * B11 + q_rest)) + lam1 * x1),
+            f1 * (lam0 * B10) + (f0 * (whole + (lam0 * B00 + part)) + lam0 * x0),
+            f0 * (lam1 * B01) + (f1 * (whole + (lam1 * B11 + part)) + lam1 * x1),
         )
     return f0 + f1, mu * low * (y0 + y1)

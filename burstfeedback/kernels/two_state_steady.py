@@ -10,18 +10,12 @@ from typing import TypeAlias
 from .._checks import Floats
 from ..models.rates import TwoState
 from .compiler import inlined, kernel, summing_kernel
-from .levels import review, sweep_target
-from .scaling import UNIT, Powers, normalise, rescale
+from .flights import geometric, kept, landed_or_kept
+from .levels import LARGEST_IMBALANCE, REBALANCE_LEVELS, review, sweep_target
+from .scaling import UNIT, Powers, accumulate, normalise, rescale
 
 Matrix: TypeAlias = tuple[float, float, float, float]  # 2 × 2, by rows
 Flights: TypeAlias = tuple[float, float, int]  # mantissas of f_0 and f_1, and their power
-
-
-@inlined
-def burst_constants(b: float) -> tuple[float, float, float]:
-    """p, q and what rounding took from q, which would otherwise add up over b levels."""
-    p, q = 1 / (1 + b), b / (1 + b)
-    return p, q, (1 - q) - p if q > 0.5 else 0.0
 
 
 @kernel
@@ -63,19 +57,14 @@ def _quantile(mean: float, b: float, depth: float) -> float:
 @inlined
 def _descend(rates: TwoState, n: float, H: Matrix) -> Matrix:
     """H_{n−1} from H_n."""
-    p, q, q_rest = burst_constants(rates.b)
+    p, q = geometric(rates.b)
     a = (rates.alpha + rates.alpha_tilde * n) + rates.lam0 * H[1]
     c = rates.beta + rates.lam1 * H[2]
-    inverse = 1 / (a + c + n)
-    W00, W01 = q * H[0] + (q_rest * H[0] + p), q * H[1] + q_rest * H[1]
-    W10, W11 = q * H[2] + q_rest * H[2], q * H[3] + (q_rest * H[3] + p)
-    # The rows of W sum to 1.
-    return (
-        (c + n * W00) * inverse,
-        (a + n * W01) * inverse,
-        (c + n * W10) * inverse,
-        (a + n * W11) * inverse,
-    )
+    H00, H01 = c + n * landed_or_kept(p, q, H[0]), a + n * kept(p, q, H[1])
+    H10, H11 = c + n * kept(p, q, H[2]), a + n * landed_or_kept(p, q, H[3])
+    # Both rows sum to a + c + n, but dividing each by its own sum leaves rounding no bias.
+    first, second = 1 / (H00 + H01), 1 / (H10 + H11)
+    return H00 * first, H01 * first, H10 * second, H11 * second
 
 
 @inlined
@@ -102,16 +91,14 @@ def _ascend(
     rates: TwoState, per_n: float, row0: float, row1: float, flights: Flights
 ) -> tuple[float, float, Flights]:
     """P_n and the flights that enter level n + 1, from the packed rows of H_{n−1}."""
-    _, q, q_rest = burst_constants(rates.b)
+    p, q = geometric(rates.b)
     f0, f1, power = flights
     if not 1 / UNIT <= f0 + f1 <= UNIT:
         factor, power = rescale(f0 + f1, power)
         f0, f1 = f0 * factor, f1 * factor
     (H00, H01), (H11, H10) = _unpack(row0), _unpack(row1)
     P0, P1 = (f0 * H00 + f1 * H10) * per_n, (f0 * H01 + f1 * H11) * per_n
-    f0 = q * f0 + (rates.lam0 * P0 + q_rest * f0)
-    f1 = q * f1 + (rates.lam1 * P1 + q_rest * f1)
-    return P0, P1, (f0, f1, power)
+    return P0, P1, (rates.lam0 * P0 + kept(p, q, f0), rates.lam1 * P1 + kept(p, q, f1), power)
 
 
 @kernel
@@ -167,6 +154,20 @@ def _mix(P: Floats, weight0: float, weight1: float) -> float:
 
 
 @kernel
+def _rebalance(rates: TwoState, joint: Floats) -> None:
+    """Weigh the two promoter states so that the fluxes between them are equal."""
+    off = on = turning_on = (0.0, 0.0)
+    for n in range(joint.shape[1]):
+        off, on = accumulate(off, joint[0, n]), accumulate(on, joint[1, n])
+        turning_on = accumulate(turning_on, (rates.alpha + rates.alpha_tilde * n) * joint[0, n])
+    excess = (turning_on[0] + turning_on[1]) / (rates.beta * (on[0] + on[1])) - 1
+    if abs(excess) < LARGEST_IMBALANCE:
+        for n in range(joint.shape[1]):
+            joint[0, n] -= excess * on[0] * joint[0, n]
+            joint[1, n] += excess * off[0] * joint[1, n]
+
+
+@kernel
 def enclose(rates: TwoState, P: Floats, powers: Powers) -> tuple[float, float]:
     """Leave the law of the reflecting truncation in P[0].
 
@@ -182,7 +183,10 @@ def enclose(rates: TwoState, P: Floats, powers: Powers) -> tuple[float, float]:
     if min(f_unit, g_unit) > 1 / UNIT**2:
         f1, g0 = f1 * f_unit, g0 * g_unit
     weight0, weight1 = (g0 / (f1 + g0), f1 / (f1 + g0)) if f1 + g0 > 0 else (1.0, 0.0)
-    return max(weight0, weight1) * _mix(P, weight0, weight1), tail
+    spread = max(weight0, weight1) * _mix(P, weight0, weight1)
+    if top > REBALANCE_LEVELS:
+        _rebalance(simple, P[0])
+    return spread, tail
 
 
 @kernel

@@ -13,9 +13,9 @@ from .enclosure import Enclosure
 
 T = TypeVar("T")
 
-# Intervals are widened by this relative amount, times the square root of the levels, so that
-# ordinary rounding does not put the true value outside.
-ROUNDING = 1e-14
+# Intervals are widened by this relative amount for each level, so that rounding does not put the
+# true value outside: rounding a parameter alone can change P(n) by n parts in 1e16.
+ROUNDING = 1e-15
 
 
 class Interval(NamedTuple, Generic[T]):
@@ -87,7 +87,7 @@ class Bounds:
 
     def _expectation(self, by_law: Floats, in_tail: float) -> Interval[Floats]:
         """Enclose the mean of a function ≥ 0, from its mean under each restart law."""
-        slack = ROUNDING * math.sqrt(self._pmfs.shape[1])
+        slack = ROUNDING * (self._pmfs.shape[1] + 20)
         lower = np.fmax(by_law.min(axis=0) / (1 + self._enclosure.tail[0]), 0.0)
         upper = np.fmin(by_law.max(axis=0) + in_tail, math.inf)
         return Interval(lower * (1 - slack), upper * (1 + slack))

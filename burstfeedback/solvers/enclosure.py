@@ -4,6 +4,7 @@ Conditioned on n ≤ top, the true law is a mixture of the restart laws, and a d
 bounds the mass above. docs/mathematics.md has the proof.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from .._checks import Floats
 from .._limits import require_memory
 from ..kernels import elimination, stationary, two_state_steady
 from ..kernels.elimination import ABSORB, REFLECT
+from ..kernels.levels import LARGEST_IMBALANCE, REBALANCE_LEVELS
 from ..kernels.resolvent import factor_shapes
 from ..kernels.scaling import UNIT, Powers, normalise
 from ..models.model import Model
@@ -52,6 +54,8 @@ def truncated(model: AnyModel, top: int) -> Truncated:
     joint = chain.law(REFLECT)
     laws, tail = chain.enclosure()
     spread = max(np.abs(law - joint).sum() for law in laws)
+    if top > REBALANCE_LEVELS:
+        _rebalance(chain.rates, joint)
     return Truncated(joint, float(spread) if spread <= 2 else 2.0, float(tail[0]))
 
 
@@ -135,6 +139,23 @@ class Chain(NamedTuple):
         floor, anchor, _ = self.recurrent
         flux = stationary.climb(self.rates, floor, anchor, *factors, restart, law, powers)
         return law, powers, flux
+
+
+def _rebalance(rates: Rates, joint: Floats) -> None:
+    """Weigh the promoter states so that the flux into each equals the flux out of it."""
+    states, levels = joint.shape
+    flux = np.zeros((states, states))
+    for i, j in itertools.permutations(range(states), 2):
+        flux[i, j] = (joint[i] * (rates.switch[:levels, i, j] + rates.down[:levels, i, j])).sum()
+    for channel, (i, j) in enumerate(zip(rates.source, rates.lands_in[rates.first], strict=True)):
+        flux[i, j] += (joint[i] * rates.launch[:levels, channel]).sum()
+    occupancy = joint.sum(axis=1)
+    held = np.flatnonzero(occupancy)
+    times = np.empty((len(held), len(held)))
+    elimination.invert(flux[np.ix_(held, held)].copy(), np.eye(len(held))[0], times)
+    weights = times[0] / (times[0] @ occupancy[held])
+    if np.abs(weights - 1).max() < LARGEST_IMBALANCE:
+        joint[held] *= weights[:, None]
 
 
 def _tail(model: AnyModel, rates: Rates, top: int, flux: Floats) -> Floats:

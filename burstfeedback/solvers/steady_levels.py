@@ -68,7 +68,8 @@ def converge(model: AnyModel, tol: float, limit: int = MAX_STEADY_LEVELS) -> Con
 def out_of_reach(model: AnyModel, tol: float, error: float) -> ToleranceError:
     if math.isfinite(error):
         return ToleranceError(
-            f"steady_state: rounding leaves an error of {error:.2g}, too near tol={tol:g}. "
+            f"steady_state: rounding leaves an error of about {error:.2g} at this size, so "
+            f"tol={tol:g} cannot be promised. "
             "Pass a larger tol."
         )
     return ToleranceError(
