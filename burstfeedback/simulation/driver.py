@@ -117,7 +117,8 @@ class _Run:
         room = SLICE if paths else 0
         self._log = Cells(np.empty(room), np.empty(room, np.int64), np.empty(room, np.int64))
         self._owner = np.empty(room, np.int64)
-        self._history = [(np.arange(paths), *(each[:paths].copy() for each in self._cells))]
+        starts = (np.arange(paths), *(each[:paths].copy() for each in self._cells))
+        self._history: list[tuple[Any, ...]] = [starts]
         self._events = self._kept = 0
 
     def cross(self, segment: Segment, progress: Progress) -> None:
@@ -128,11 +129,11 @@ class _Run:
         times = self._times[first:last] - segment.start
         states, counts = np.empty((2, len(cells.time), len(times)), np.int64)
         cells.time[:] = 0
-        events = _events_up_to(gene, int(cells.count.max()))
+        events = _events_up_to(gene, int(cells.n.max()))
         cell, before = 0, self._events
         while cell < len(cells.time):
-            if cells.count[cell] >= len(events.summed):
-                events = _events_up_to(gene, int(cells.count[cell]))
+            if cells.n[cell] >= len(events.summed):
+                events = _events_up_to(gene, int(cells.n[cell]))
             cell, draws, written = advance(
                 events, self._random, cells, cell, duration, times, states, counts,
                 SLICE, self._logged, self._log, self._owner,

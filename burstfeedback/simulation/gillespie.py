@@ -33,7 +33,7 @@ class Cells(NamedTuple):
 
     time: Floats
     state: Ints
-    count: Ints
+    n: Ints
 
 
 def events_of(gene: Gene, levels: int) -> Events:
@@ -88,7 +88,7 @@ def advance(
     first, summed, target, shift, scale, table, cdf = events
     draws = written = 0
     while cell < len(cells.time):
-        t, state, n = cells.time[cell], cells.state[cell], cells.count[cell]
+        t, state, n = cells.time[cell], cells.state[cell], cells.n[cell]
         seen = 0
         while seen < len(times) and times[seen] < t:
             seen += 1
@@ -112,10 +112,10 @@ def advance(
                 change += np.searchsorted(cdf[table[r] : table[r + 1]], random.random(), "right")
             if cell < logged and (change != 0 or target[r] != state):
                 log.time[written], owner[written] = t, cell
-                log.state[written], log.count[written] = target[r], n + change
+                log.state[written], log.n[written] = target[r], n + change
                 written += 1
             state, n = target[r], n + change
-        cells.time[cell], cells.state[cell], cells.count[cell] = t, state, n
+        cells.time[cell], cells.state[cell], cells.n[cell] = t, state, n
         if t <= duration:
             break
         cell += 1
