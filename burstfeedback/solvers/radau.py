@@ -1,0 +1,161 @@
+"""One step of Radau IIA collocation, and its error. See docs/protocols.md.
+
+The step is a polynomial u(τ) on 0 ≤ τ ≤ 1, held as its slopes at the nodes.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy.special import eval_legendre
+
+from .._checks import Floats
+from .._limits import require_memory
+from ..kernels.collocation import products, resolve, two_state_products
+from ..kernels.elimination import Array
+from ..kernels.resolvent import factor, factor_shapes
+from ..models.rates import Rates, TwoState
+
+# Even, so that the poles come in conjugate pairs and half of them need solving. Fewer stages
+# take many more steps on long runs; more cost more at each kink and jump.
+STAGES = 10
+MAX_ITERATIONS = 24
+# The iteration stops at a correction of this share of the allowance.
+CONVERGED = 0.3
+# The defect is given this share of the step to decay. That is less than the gaps between the
+# nodes, so the estimate errs on the high side for stiff modes.
+DECAY_TIME = 0.04
+# Poles are those of a step at least this long, since their squares must not overflow.
+SHORTEST_STEP = 1e-100
+# Arrays of STAGES vectors that are held at once.
+WORK_ARRAYS = 8
+
+
+class Scheme(NamedTuple):
+    """Constants of the method, for a step of length 1."""
+
+    points: Floats  # (2 STAGES,): in turn, where the defect is checked and a node
+    gaps: Floats  # (STAGES,): the stretch that each check stands for
+    basis: Floats  # Legendre series in 2τ − 1: a column for each node's Lagrange polynomial
+    integrals: Floats  # and for the integral of each from 0
+    to_nodes: Floats  # u − u(0) at the nodes, from the slopes
+    to_checks: Floats  # and at the checks
+    slopes_at_checks: Floats
+    poles: Array  # (STAGES / 2,): reciprocal eigenvalues of `to_nodes`, one of each pair
+    to_poles: Floats  # rows 2j and 2j + 1: real and imaginary parts along eigenvector j
+    from_poles: Floats
+
+
+@functools.cache
+def scheme() -> Scheme:
+    radau = np.zeros(STAGES + 1)
+    radau[-2:] = -1, 1
+    x = np.append(np.sort(legendre.legroots(radau))[:-1], 1.0)
+    nodes = np.asarray((x + 1) / 2, np.float64)
+    gaps = np.diff(nodes, prepend=0.0)
+    checks = np.append(0.0, (nodes - gaps / 2)[1:])
+    basis = np.linalg.inv(legendre.legvander(x, STAGES - 1))
+    integrals = legendre.legint(basis, lbnd=-1, scl=0.5)
+    to_nodes = evaluate(integrals, nodes)
+    values, vectors = np.linalg.eig(to_nodes)
+    upper = values.imag > 0
+    from_poles = np.ascontiguousarray(vectors[:, upper].conj()).view(float)
+    return Scheme(
+        np.column_stack([checks, nodes]).ravel(),
+        gaps,
+        basis,
+        integrals,
+        to_nodes,
+        evaluate(integrals, checks),
+        evaluate(basis, checks),
+        1 / values[upper],
+        np.linalg.inv(from_poles),
+        from_poles,
+    )
+
+
+def evaluate(series: Floats, taus: Floats) -> Floats:
+    """Each column of `series` at each τ, shape (len(taus), columns)."""
+    return eval_legendre(np.arange(len(series)), 2 * taus[:, None] - 1) @ series
+
+
+class Collocation:
+    """Solves for the slopes on one window. Vectors are the rows of kernels/collocation.py."""
+
+    def __init__(self, joint: Floats, low: int) -> None:
+        self.start = np.append(joint, [0.0, 0.0])
+        self._shape, self._low = joint.shape, low
+
+    def solve(
+        self, samples: Sequence[Any], h: float, slopes: Floats, allowance: float
+    ) -> tuple[float, int]:
+        """Improve `slopes` in place, given the rates at the scheme's points.
+
+        Returns the estimated L1 error at any time of the step, and the number of iterations.
+        """
+        method = scheme()
+        slowest, typical = _slowest_and_typical(samples)
+        apply = self._resolvents(typical, method.poles, h)
+        at_nodes, to_nodes = tuple(samples[1::2]), h * method.to_nodes
+        iterations, previous = 0, math.inf
+        while iterations < MAX_ITERATIONS:
+            residual = self._products(at_nodes, to_nodes @ slopes)
+            residual -= slopes
+            correction = method.from_poles @ apply(method.to_poles @ residual)
+            slopes += correction
+            change = h * float(method.gaps @ np.abs(correction).sum(axis=1))
+            iterations += 1
+            if change < CONVERGED * allowance or not change < previous:
+                break
+            previous = change
+
+        defect = self._products(tuple(samples[::2]), h * method.to_checks @ slopes)
+        defect -= method.slopes_at_checks @ slopes
+        # The slowest rates, because a defect must not be taken to decay where it does not.
+        left = self._resolvents(slowest, np.array([1 / DECAY_TIME + 0j]), h)(defect)
+        return h * float(method.gaps @ np.abs(left).sum(axis=1)), iterations
+
+    def _products(self, samples: tuple[Any, ...], changes: Floats) -> Floats:
+        changes += self.start
+        result = np.empty_like(changes)
+        multiply = two_state_products if isinstance(samples[0], TwoState) else products
+        multiply(samples, self._low, changes, result)
+        return result
+
+    def _resolvents(
+        self, rates: Rates | TwoState, poles: Array, h: float
+    ) -> Callable[[Floats], Floats]:
+        poles, levels = poles / max(h, SHORTEST_STEP), self._shape[1]
+        shapes = factor_shapes(rates, levels)
+        require_memory(
+            f"evolve: a function of time on a window of {levels:,} levels",
+            8 * STAGES * (sum(map(math.prod, shapes)) + WORK_ARRAYS * len(self.start)),
+            "Rescale the model, or use Steps.",
+        )
+        T, B = (np.empty((len(poles), *shape), complex) for shape in shapes)
+        for j, pole in enumerate(poles.tolist()):
+            factor(rates, pole, self._low, T[j], B[j])
+        work = np.empty((2, *self._shape), complex)
+
+        def apply(rows: Floats) -> Floats:
+            resolve(rates, self._low, poles, T, B, rows, work)
+            return rows
+
+        return apply
+
+
+def _slowest_and_typical(samples: Sequence[Any]) -> tuple[Any, Any]:
+    """Each rate's least value over the samples, and the middle of its range."""
+    if isinstance(samples[0], TwoState):
+        table = np.array(samples)
+        least, most = table.min(axis=0), table.max(axis=0)
+        return TwoState(*least.tolist()), TwoState(*((least + most) / 2).tolist())
+    slowest, typical = {}, {}
+    for name in ("switch", "down", "launch", "land", "keep"):
+        tables = [getattr(each, name) for each in samples]
+        least, most = functools.reduce(np.minimum, tables), functools.reduce(np.maximum, tables)
+        slowest[name], typical[name] = most if name == "land" else least, (least + most) / 2
+    return samples[0]._replace(**slowest), samples[0]._replace(**typical)
