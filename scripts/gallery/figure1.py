@@ -19,7 +19,7 @@ REACTIONS = {
 
 
 def draw() -> Plate:
-    plate = Plate("AB", size=(2, 0.9))
+    plate = Plate("AB", size=(2, 0.96))
     plate.title("A", "Bursts with feedback")
     plate.title("B", "A switch with bursty input ($k_0 = k_1 = k$)")
     for panel, reactions in REACTIONS.items():
