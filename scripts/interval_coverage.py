@@ -74,7 +74,7 @@ def silent(study: Study, seed: int) -> dict[str, bool]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=400, help="data sets for each study")
+    parser.add_argument("--repeats", type=int, default=200, help="data sets for each study")
     repeats = parser.parse_args().repeats
     if repeats < 1:
         parser.error("--repeats must be 1 or more")

@@ -63,6 +63,9 @@ class FeedbackComparison:
                 f"The p-value is only a guide: without feedback, {', '.join(doubtful)} ended on a "
                 "bound or could not be identified, and the test assumes otherwise."
             )
+        vague = [name for name in self.with_feedback.unidentifiable if name not in doubtful]
+        if vague:
+            notes.append(f"With feedback, these data cannot identify {', '.join(vague)}.")
         if self.with_feedback.goodness.p_value < POOR_FIT:
             notes.append(
                 "Even with feedback the model fits poorly, so a gain may have other causes."

@@ -68,9 +68,11 @@ class Experiment:
         top, steps = max(top, own), 2
         judged = tuple(directions) if judge_derivatives else ()
 
+        begin = functools.lru_cache(1)(functools.partial(self._begin, model))
+
         @functools.lru_cache(len(ROMBERG) + 1)
         def run(top: int, steps: int, directions: Sequence[Direction]) -> tuple[Floats, Floats]:
-            return self._run(model, directions, top, steps)
+            return self._run(model, directions, *begin(directions, top), steps)
 
         def laws(steps: int, directions: Sequence[Direction]) -> list[Law]:
             weights = ROMBERG if varies else [1.0]
@@ -95,22 +97,32 @@ class Experiment:
                 )
         return fine if judged or not directions else laws(steps, tuple(directions))
 
-    def _run(
-        self, model: AnyModel, directions: Sequence[Direction], top: int, steps: int
-    ) -> tuple[Floats, Floats]:
-        """The stack at each time, and the most that any row of it has lost by then."""
+    def _begin(
+        self, model: AnyModel, directions: Sequence[Direction], top: int
+    ) -> tuple[Floats, float]:
+        """The stack at t = 0, and what the truncation has cost it."""
         shape = (1 + len(directions), len(model.states), top + 1)
         size = 8 * math.prod(shape) * (len(self.times) + 1) * (len(ROMBERG) + 4)
         require_memory(f"Differentiating {top:,} levels over time", size, "Ask for fewer times.")
-        units = np.array([1.0, *(unit(model, direction) for direction in directions)])
-        stack, lost = np.zeros(shape), np.zeros(len(units))
         if self.start is None:
             law = stationary_law(model, directions, top)
-            stack, lost[0] = law.unscaled(math.log(SCALE)), math.exp(law.log_edge + math.log(SCALE))
-        else:
-            stack[0, :, : self.start.shape[1]] = SCALE * self.start
+            return law.unscaled(math.log(SCALE)), math.exp(law.log_edge + math.log(SCALE))
+        stack = np.zeros(shape)
+        stack[0, :, : self.start.shape[1]] = SCALE * self.start
+        return stack, 0.0
 
-        kept = {0.0: (stack, lost[0])}
+    def _run(
+        self,
+        model: AnyModel,
+        directions: Sequence[Direction],
+        stack: Floats,
+        cut: float,
+        steps: int,
+    ) -> tuple[Floats, Floats]:
+        """The stack at each time, and the most that any row of it has lost by then."""
+        units = np.array([1.0, *(unit(model, direction) for direction in directions)])
+        lost = np.array([cut] + [0.0] * len(directions))
+        kept = {0.0: (stack, cut)}
         with Progress("time steps", self.times[-1]) as progress:
             for segment in segments(model, self.protocol, self.times[-1], self.break_points):
                 # A parameter has no say while the protocol sets it.
