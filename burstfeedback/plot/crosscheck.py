@@ -17,7 +17,7 @@ VISIBLE = 1e-4
 
 @styled()
 def cross_check(report: "CrossCheck", ax: Any = None) -> list[Axes]:
-    """Draw the solution's P(n) with the closed form's, and below it the residual.
+    """Draw the solution's P(n) with the closed form's, and below it the first minus the second.
 
     Parameters
     ----------
@@ -46,5 +46,5 @@ def cross_check(report: "CrossCheck", ax: Any = None) -> list[Axes]:
     law.legend()
     residual.axhline(0, color=BLACK, linewidth=0.5)
     residual.stairs((solved - exact)[shown], edges, color=BLUE, linewidth=0.7, baseline=None)
-    residual.set(xlabel="protein count $n$", ylabel="numerical − exact", xlim=law.get_xlim())
+    residual.set(xlabel="protein count $n$", ylabel="residual", xlim=law.get_xlim())
     return [law, residual]
