@@ -1,5 +1,6 @@
 """Opening a user's file so that every complaint about it names it."""
 
+import codecs
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,3 +29,12 @@ def reading(path: Any) -> Iterator[BinaryIO]:
     except (InputError, InputTypeError) as error:
         kind = type(error) if isinstance(error, InputError) else InputError
         raise kind(f"{path}: {error}") from error
+
+
+def unicode_encoding(data: bytes) -> str:
+    """The codec that a byte-order mark or a zero in the first character points to, or UTF-8."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    return {0: "utf-16-be", 1: "utf-16-le"}.get(data.find(b"\0"), "utf-8")

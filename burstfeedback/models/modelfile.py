@@ -3,7 +3,6 @@
 docs/file-formats.md describes the layout.
 """
 
-import codecs
 import dataclasses
 import re
 import tomllib
@@ -12,7 +11,7 @@ from typing import Any
 
 from .. import _checks
 from .._files import PathLike
-from .._reading import reading
+from .._reading import reading, unicode_encoding
 from ..errors import InputError, InputTypeError
 from .bursts import Burst, Fixed, Geometric, Tabulated
 from .description import Unsaved
@@ -224,7 +223,7 @@ def _folded(table: Any, where: str) -> dict[str, Any]:
 def _parse(data: bytes) -> dict[str, Any]:
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"A model file must be smaller than {MAX_FILE_BYTES // 2**20} MiB.")
-    text = re.sub(r"\r\n?", "\n", data.decode(_encoding(data), errors="replace"))
+    text = re.sub(r"\r\n?", "\n", data.decode(unicode_encoding(data), errors="replace"))
     text = text.lstrip("\N{BYTE ORDER MARK}").replace("\N{NO-BREAK SPACE}", " ")
     try:
         table = tomllib.loads(text)
@@ -239,11 +238,3 @@ def _parse(data: bytes) -> dict[str, Any]:
     if "\N{REPLACEMENT CHARACTER}" in repr(table):
         raise InputError("A name has letters in an unknown encoding. Save the file as UTF-8.")
     return table
-
-
-def _encoding(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    return {0: "utf-16-be", 1: "utf-16-le"}.get(data.find(b"\0"), "utf-8")
