@@ -20,6 +20,7 @@ COMMANDS = {
     "check": "compare the solvers with the closed form",
     "truncation": "measure the error against n_max, and find the n_max for a tolerance",
     "sweep": "compute quantities over a grid of parameters",
+    "passage": "find the time until a count or a promoter state is first reached",
     "fit": "fit the model to counts per cell, by maximum likelihood",
 }
 
@@ -40,6 +41,7 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status. BURSTFEEDBACK_DEBUG=1 keeps tracebacks."""
+    usual_hook, sys.unraisablehook = sys.unraisablehook, _on_unraisable
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -53,6 +55,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         status, message = _explain(error)
         print(f"burstfeedback: {message}", file=sys.stderr)
         return status
+    finally:
+        sys.unraisablehook = usual_hook
 
 
 def _run(argv: list[str]) -> int:
@@ -108,6 +112,14 @@ def _explain(error: BaseException) -> tuple[int, str]:
         f"internal error: {type(error).__name__}: {error}. "
         "Set BURSTFEEDBACK_DEBUG=1 to see where it happened."
     )
+
+
+def _on_unraisable(event: Any) -> None:
+    """Python ignores Ctrl-C inside a finaliser or a callback, of which the compiler has many."""
+    if issubclass(event.exc_type, KeyboardInterrupt):
+        print("burstfeedback: interrupted", file=sys.stderr, flush=True)
+        os._exit(INTERRUPTED)
+    sys.__unraisablehook__(event)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
