@@ -3,6 +3,12 @@
 from .crosscheck import cross_check as cross_check
 from .distributions import distribution as distribution
 from .fit import fit as fit
+from .memory import correlations as correlations
+from .memory import spectrum as spectrum
+from .passage import dwell_times as dwell_times
+from .passage import first_passage as first_passage
+from .passage import quasi_stationary as quasi_stationary
+from .response import response_times as response_times
 from .simulation import simulation as simulation
 from .style import styled as styled
 from .sweeps import sweep as sweep

@@ -1,0 +1,285 @@
+"""How long a cell at steady state remembers. See docs/memory.md."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._checks import Floats
+from ..errors import InputError
+from ..models.rates import AnyModel, require_model
+from ..results import l1_distance
+from ..solvers.flow import Stride, sample, strides
+from ..solvers.fluctuations import Fluctuations, Signal
+from ..solvers.killed import inflow
+from ..solvers.refinement import outlook, refined
+from ..solvers.steady import steady_state
+from .passage import SMALLEST_TOL, FirstPassage, first_passage, promoter_states
+
+# The shares of tol for time stepping (and again for ending it early), and for mass lost at the top.
+STEPPING_SHARE, LOST_SHARE = 0.2, 0.01
+
+
+def autocorrelation(
+    model: AnyModel, lags: ArrayLike, *, promoter: Any = None, tol: float = 1e-8
+) -> Any:
+    """The correlation coefficient of n(t) and n(t + lag) at steady state, which is 1 at lag 0.
+
+    Parameters
+    ----------
+    model : Model or Gene
+    lags : float or array
+        Of any sign, in the unit of the rates.
+    promoter : state or list of states, optional
+        In place of n, take the signal that is 1 in these promoter states and 0 in the others.
+    tol : float
+        Largest absolute error. It is met, by estimate for the truncation, or an error is raised.
+
+    Returns
+    -------
+    ndarray, shaped like `lags`
+
+    Examples
+    --------
+    >>> import burstfeedback as bf
+    >>> model = bf.Model(k0=4, k1=4, b=3, alpha=0, alpha_tilde=1, beta=1)
+    >>> bf.autocorrelation(model, [0, 1, 2]).round(6)
+    array([1.      , 0.367879, 0.135335])
+    """
+    signal = _signal(model, promoter)
+    lags = np.abs(_checks.array("lags", lags))
+    return _correlation("autocorrelation", model, signal, signal, lags, tol)
+
+
+def cross_correlation(
+    model: AnyModel, lags: ArrayLike, *, promoter: Any = None, tol: float = 1e-8
+) -> Any:
+    """The correlation coefficient of the promoter at t and n at t + lag, at steady state.
+
+    At a positive lag the promoter comes first; a negative one shows how n acts back on it.
+
+    Parameters
+    ----------
+    model : Model or Gene
+    lags : float or array
+    promoter : state or list of states, optional
+        The promoter's signal is 1 in these states. With two states, the default is the second.
+    tol : float
+        Largest absolute error. It is met, by estimate for the truncation, or an error is raised.
+
+    Returns
+    -------
+    ndarray, shaped like `lags`
+
+    Examples
+    --------
+    >>> import burstfeedback as bf
+    >>> model = bf.Model(k0=0, k1=10, b=5, alpha=1, alpha_tilde=0.1, beta=1)
+    >>> bf.cross_correlation(model, [-1, 0, 1]).round(4)
+    array([0.1365, 0.3347, 0.2902])
+    """
+    if promoter is None and len(require_model(model).states) != 2:
+        raise InputError(f"cross_correlation needs promoter=, one or more of {model.states}.")
+    signal = _signal(model, 1 if promoter is None else promoter)
+    return _correlation("cross_correlation", model, signal, None, _checks.array("lags", lags), tol)
+
+
+def spectrum(model: AnyModel, omega: ArrayLike, *, promoter: Any = None, tol: float = 1e-8) -> Any:
+    """The power spectrum S(ω) = ∫ C(τ) exp(−iωτ) dτ over all τ, with C the autocovariance of n.
+
+    It is two-sided and in angular frequency: the variance is ∫ S(ω) dω / 2π over all ω.
+
+    Parameters
+    ----------
+    model : Model or Gene
+    omega : float or array
+        Radians per unit of time; zero is allowed.
+    promoter : state or list of states, optional
+        In place of n, take the signal that is 1 in these promoter states and 0 in the others.
+    tol : float
+        Largest relative error. It is met by estimate, or an error is raised.
+
+    Returns
+    -------
+    ndarray, shaped like `omega`
+
+    Examples
+    --------
+    >>> import burstfeedback as bf
+    >>> poisson = bf.Gene(["on"], production=3)
+    >>> bf.spectrum(poisson, [0, 1]).round(9)
+    array([6., 3.])
+    """
+    signal = _signal(model, promoter)
+    omega = np.abs(_checks.array("omega", omega))
+
+    def solve(around: Fluctuations) -> Floats:
+        return around.power(signal, omega.ravel(), tol).reshape(omega.shape)
+
+    return _settled("spectrum", model, solve, _relative_change, tol)[0][()]
+
+
+def relaxation_time(model: AnyModel, *, tol: float = 1e-5) -> float:
+    """The inverse spectral gap: 1 / min(−Re λ) over the generator's eigenvalues λ ≠ 0.
+
+    Parameters
+    ----------
+    model : Model or Gene
+    tol : float
+        Largest relative error. It is met by estimate, or an error is raised. The error is near
+        rounding unless the eigenvalue is repeated.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import burstfeedback as bf
+    >>> model = bf.Model(k0=0, k1=10, b=5, alpha=0.01, alpha_tilde=0, beta=0.03)
+    >>> round(bf.relaxation_time(model), 8)
+    25.0
+    """
+
+    def solve(around: Fluctuations) -> float:
+        return 1 / around.gap(tol)
+
+    return _settled("relaxation_time", require_model(model), solve, _relative_change, tol)[0]
+
+
+def dwell_times(model: AnyModel, *, tol: float = 1e-10) -> dict[str, FirstPassage]:
+    """The law of the length of one stay in each promoter state, at steady state.
+
+    Parameters
+    ----------
+    model : Model or Gene
+    tol : float
+        As for `first_passage`.
+
+    Returns
+    -------
+    dict of str to FirstPassage
+        By state name. A state that no cell enters at steady state is left out.
+
+    Examples
+    --------
+    >>> import burstfeedback as bf
+    >>> model = bf.Model(k0=0, k1=10, b=5, alpha=1, alpha_tilde=0.1, beta=1)
+    >>> {state: round(stay.mean, 6) for state, stay in bf.dwell_times(model).items()}
+    {'0': 0.270124, '1': 1.0}
+    """
+
+    def change(first: dict[int, Floats], second: dict[int, Floats]) -> float:
+        if first.keys() != second.keys():
+            return math.nan
+        return max((l1_distance(first[state], second[state]) for state in first), default=0.0)
+
+    entries, error = _settled("dwell_times", require_model(model), _entries, change, tol)
+    if not entries:
+        raise InputError(f"dwell_times: at steady state the promoter of {model} never switches.")
+    stays = {}
+    for state, entry in entries.items():
+        name = model.states[state]
+        others = [other for other in model.states if other != name]
+        stay = first_passage(model, promoter=others, initial=entry, tol=tol)
+        stays[name] = dataclasses.replace(
+            stay,
+            target=f"leaving {name}",
+            truncation_bound=None,
+            error_estimate=stay.error_estimate + error,
+        )
+    return stays
+
+
+def _entries(around: Fluctuations) -> dict[int, Floats]:
+    """For each promoter state, the law of the cells that have just switched to it."""
+    entries = {}
+    for state in range(len(around.law)):
+        falling, level, rising = inflow(around.rates, around.law, state).sum(axis=1)
+        entry = np.zeros(around.law.shape)
+        entry[state] = level + np.append(falling[1:], 0.0) + np.append(0.0, rising[:-1])
+        if entry.any():
+            entries[state] = entry / entry.sum()
+    return entries
+
+
+def _signal(model: AnyModel, promoter: Any) -> Signal:
+    require_model(model)
+    return None if promoter is None else promoter_states(model, promoter)
+
+
+def _settled(
+    job: str,
+    model: AnyModel,
+    solve: Callable[[Fluctuations], Any],
+    change: Callable[[Any, Any], float],
+    tol: float,
+) -> tuple[Any, float]:
+    tol = _checks.tolerance(tol, SMALLEST_TOL)
+    occupied = steady_state(model).n_max  # which also refuses a model with no single steady state
+    top = max(outlook(model).top, occupied + occupied // 8)
+    return refined(job, lambda top: solve(Fluctuations(job, model, top)), change, top, tol)
+
+
+def _relative_change(first: Any, second: Any) -> float:
+    differs = first != second
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.max(np.abs(np.divide(first, second) - 1), initial=0.0, where=differs)
+
+
+def _correlation(
+    job: str, model: AnyModel, first: Signal, second: Signal, lags: Floats, tol: float
+) -> Any:
+    """The correlation coefficient of `first` at t and `second` at t + lag."""
+
+    def solve(around: Fluctuations) -> Floats:
+        scores = [_standardised(job, model, around, signal) for signal in (first, second)]
+        at_zero = 1.0 if first == second else np.vdot(around.law * scores[0], scores[1])
+        values = np.full(lags.shape, at_zero)
+        for side, (earlier, later) in ((lags > 0, scores), (lags < 0, scores[::-1])):
+            if side.any():
+                values[side] = _carried(job, around, earlier, later, np.abs(lags[side]), tol)
+        return values
+
+    def change(before: Floats, after: Floats) -> float:
+        return np.abs(before - after).max(initial=0.0)
+
+    return _settled(job, model, solve, change, tol)[0][()]
+
+
+def _standardised(job: str, model: AnyModel, around: Fluctuations, signal: Signal) -> Floats:
+    centred = around.centred(signal)
+    if not (deviation := math.sqrt(np.vdot(around.law, centred**2))):
+        raise InputError(
+            f"{job}: {'n' if signal is None else 'the promoter signal'} does not vary at the "
+            f"steady state of {model}, so it has no correlation. If the gene dies out, see "
+            "quasi_stationary."
+        )
+    return centred / deviation
+
+
+def _carried(
+    job: str, around: Fluctuations, earlier: Floats, later: Floats, lags: Floats, tol: float
+) -> Floats:
+    """later · exp(lag Q) (earlier · law); NaN if too much passes the top on the way."""
+    start = earlier * around.law
+    size = np.abs(start).sum()
+    weights = later * size
+    budget = tol / np.abs(weights).max()  # tol, as an L1 error of the vector that is carried
+    values, lost = np.zeros(len(lags)), 0.0
+
+    def until_faded() -> Iterator[Stride]:
+        nonlocal lost
+        stop, allowed = float(lags.max()), min(STEPPING_SHARE * budget, 1e-6)
+        for stride in strides(job, around.rates, start / size, stop, allowed):
+            yield stride
+            lost += abs(stride.step.above)
+            if lost > LOST_SHARE * budget or np.abs(stride.step.joint).sum() < allowed:
+                return
+
+    sample(job, until_faded(), lags, lambda stride, some: stride.observe(some, weights), values)
+    return values if lost <= LOST_SHARE * budget else values * math.nan

@@ -1,0 +1,272 @@
+"""When a cell first gets to a protein count or a promoter state. See docs/passage.md."""
+
+import dataclasses
+import math
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
+from .. import _checks
+from .._checks import Floats
+from .._limits import out_of_memory
+from ..errors import InputError, ToleranceError
+from ..models.initial import initial_joint, state_index
+from ..models.rates import AnyModel, require_model
+from ..solvers.arrival import JOB, Journey, Target, arrival
+from ..solvers.flow import Stride, sample, strides
+
+SMALLEST_TOL = 1e-12
+# The share of tol for time stepping; truncation and the early end take far less than the rest.
+STEPPING_SHARE = 0.9
+# Stepping ends once the cells that may still arrive are this share of tol × probability.
+FINISHED = 1e-6
+# A quantile this many times tol from either end of the cdf has about two digits in the worst case.
+QUANTILE_MARGIN = 100
+FOREVER = 1e300
+# The share of the arrivals that a plot or a table covers by default.
+SHOWN = 0.99
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class FirstPassage:
+    """The law of the time T at which a cell is first in the target. T is infinite if it never is.
+
+    Attributes
+    ----------
+    model : Model or Gene
+    target : str
+        In words, such as "n >= 100".
+    probability : float
+        Of ever arriving.
+    mean, std : float
+        Of T, in the unit of the rates. They are infinite unless arrival is certain, even where
+        `probability` rounds to 1.
+    conditional_mean : float
+        The mean among the cells that arrive; NaN if none does.
+    n_max : int
+        The highest protein count held.
+    truncation_bound : float or None
+        Proven bound on what the truncation takes from `probability` and `cdf`. It is None if a
+        rate is a plain function that seems to bar the way, or if the start is itself approximate.
+    error_estimate : float
+        Estimate of the largest relative error in the four numbers above, rounding included.
+    tol : float
+        Largest absolute error of `cdf`.
+    """
+
+    model: AnyModel
+    target: str
+    probability: float
+    mean: float
+    std: float
+    conditional_mean: float
+    n_max: int
+    truncation_bound: float | None
+    error_estimate: float
+    tol: float
+    _at_once: float  # P(T = 0)
+    _journey: Journey
+
+    def cdf(self, t: ArrayLike) -> Any:
+        """P(T ≤ t), shaped like `t`. One call with many times costs little more than with one."""
+        return np.clip(self._at_once + self._curve(t, density=False), 0.0, self.probability)
+
+    def pdf(self, t: ArrayLike) -> Any:
+        """The slope of `cdf`, shaped like `t`. It leaves out the cells that start in the target."""
+        return np.maximum(self._curve(t, density=True), 0.0)
+
+    def quantile(self, q: ArrayLike) -> Any:
+        """The first time at which `cdf` reaches q, shaped like `q`; infinite if it never does."""
+        shares = _checks.array("q", q)
+        if ((shares < 0) | (shares > 1)).any():
+            raise InputError(f"q must lie between 0 and 1, got {q!r:.80}.")
+        times = np.where(shares <= self._at_once, 0.0, math.inf)
+        sought = (shares > self._at_once) & (shares < self.probability)
+        room = np.minimum(shares - self._at_once, self.probability - shares)
+        if len(near := shares[sought & (room < QUANTILE_MARGIN * self.tol)]):
+            raise ToleranceError(
+                f"quantile: q={near[0]:.15g} is within {QUANTILE_MARGIN} tol of an end of the cdf, "
+                f"which runs from {self._at_once:.15g} to {self.probability:.15g} with an error of "
+                f"up to tol={self.tol:g}. Pass a smaller tol to first_passage, or move q."
+            )
+        times[sought] = self._crossings(shares[sought] - self._at_once)
+        return times[()]
+
+    def _grid(self, points: int) -> Floats:
+        """Even times from 0, by the last of which nearly all that arrive have done so."""
+        later = self.probability - self._at_once
+        if (1 - SHOWN) * later > QUANTILE_MARGIN * self.tol:
+            return np.linspace(0, self.quantile(self._at_once + SHOWN * later), points)
+        mean = self.conditional_mean * (self.probability / later) if later > 0 else 1.0
+        return np.linspace(0, -math.log(1 - SHOWN) * mean, points)
+
+    def _strides(self, stop: float) -> Iterator[Stride]:
+        journey = self._journey
+        if not journey.start.any():
+            return
+        for stride in strides(JOB, journey.rates, journey.start, stop, STEPPING_SHARE * self.tol):
+            yield stride
+            waiting = np.abs(stride.step.joint[journey.live]).sum()
+            if waiting < FINISHED * self.tol * self.probability:
+                return
+
+    def _arrived(self, stride: Stride, times: Floats) -> Floats:
+        return stride.observe(
+            times, self._journey.inside.astype(float), float(self._journey.upward)
+        )
+
+    def _curve(self, t: ArrayLike, density: bool) -> Any:
+        given = _checks.array("t", t)
+        if not given.size:
+            return given
+        times = _checks.times("t", given.ravel())
+        if density:
+            hazard = self._journey.hazard()
+            values = np.where(times > 0, 0.0, np.vdot(hazard, self._journey.start))
+        else:
+            values = np.where(times > 0, self.probability - self._at_once, 0.0)
+
+        def observe(stride: Stride, some: Floats) -> Floats:
+            return stride.observe(some, hazard) if density else self._arrived(stride, some)
+
+        sample(JOB, self._strides(float(times.max())), times, observe, values)
+        return values.reshape(given.shape)
+
+    def _crossings(self, shares: Floats) -> Floats:
+        """The times by which these shares of the cells have arrived from outside the target."""
+        times = np.empty(len(shares))
+        pending = list(np.argsort(-shares))
+
+        def excess(t: float, stride: Stride) -> float:
+            return self._arrived(stride, np.array([t]))[0] - shares[pending[-1]]
+
+        for stride in self._strides(FOREVER if pending else 0.0):
+            start, end = stride.start, stride.step.end
+            while pending and excess(end, stride) >= 0:
+                early = excess(start, stride) >= 0  # two steps agree only to within their error
+                time = start if early else brentq(excess, start, end, (stride,), xtol=1e-15 * end)
+                times[pending.pop()] = time
+            if not pending:
+                break
+        if pending:
+            raise ToleranceError(f"quantile: the time is past {FOREVER:g}. Ask for a smaller q.")
+        return times
+
+    def __repr__(self) -> str:
+        return (
+            f"FirstPassage({self.target}, probability={self.probability:.6g}, "
+            f"mean={self.mean:.6g}, std={self.std:.6g}, n_max={self.n_max}, "
+            f"error_estimate={self.error_estimate:.2g})"
+        )
+
+
+def first_passage(
+    model: AnyModel,
+    *,
+    at_least: int | None = None,
+    at_most: int | None = None,
+    promoter: Any = None,
+    initial: Any = (0, 0),
+    tol: float = 1e-10,
+) -> FirstPassage:
+    """The time until a cell first has enough proteins, few enough, or a given promoter state.
+
+    Nothing is subtracted on the way to the probability and the mean, so they keep their digits
+    however rare the event is. One too rare for double precision raises `ToleranceError`.
+
+    Parameters
+    ----------
+    model : Model or Gene
+    at_least, at_most : int, optional
+        The target is n ≥ at_least, or n ≤ at_most.
+    promoter : state or list of states, optional
+        The target is one of these states, by name or number. Give exactly one of the three.
+    initial : (σ, n), Distribution or array of shape (states, levels)
+        The law at t = 0. A cell that starts in the target arrives at t = 0.
+    tol : float
+        Largest absolute error of the cdf, and relative error from truncation in the rest.
+
+    Returns
+    -------
+    FirstPassage
+
+    Examples
+    --------
+    >>> import burstfeedback as bf
+    >>> model = bf.Model(k0=0, k1=10, b=5, alpha=1, alpha_tilde=0.1, beta=1)
+    >>> switch = bf.first_passage(model, promoter=1)
+    >>> round(switch.mean, 9), round(float(switch.cdf(1)), 6)
+    (1.0, 0.632121)
+    >>> print(f"{bf.first_passage(model, at_least=1000).mean:.4g}")
+    1.056e+63
+    """
+    require_model(model)
+    tol = _checks.tolerance(tol, SMALLEST_TOL)
+    target, words = _target(model, at_least, at_most, promoter)
+    joint = initial_joint(model, initial)
+    joint /= joint.sum()
+    inside = target.mask(*joint.shape)
+    at_once = float(joint[inside].sum())
+    if not joint[~inside].any():  # no level matters, however high the target is
+        at_once, target = 1.0, Target(at_least=0)
+    try:
+        found = arrival(model, target, joint, tol)
+    except MemoryError as error:
+        raise out_of_memory(JOB) from error
+
+    later = float(found.probability)
+    probability = 1.0 if found.certain else min(at_once + later, 1.0)
+    conditional_mean = float(found.mean * (later / probability)) if probability else math.nan
+    mean = std = math.inf
+    levels = found.journey.live.shape[1]
+    rounding = levels * sys.float_info.epsilon if later else 0.0
+    if found.certain:
+        scatter = max(found.square - later, rounding)
+        mean, std = conditional_mean, float(found.mean * math.sqrt(later * scatter))
+        if later:  # the variance is a difference, which costs digits if T is nearly fixed
+            rounding *= float(found.square / scatter)
+    return FirstPassage(
+        model,
+        words,
+        probability,
+        mean,
+        std,
+        conditional_mean,
+        levels - 1,
+        found.bound,
+        found.estimate + rounding,
+        tol,
+        at_once,
+        found.journey,
+    )
+
+
+def promoter_states(model: AnyModel, promoter: Any) -> tuple[int, ...]:
+    """The rows of one promoter state or of a list of them."""
+    several = isinstance(promoter, list | tuple | set | frozenset)
+    rows = {state_index(model, state) for state in (promoter if several else [promoter])}
+    if not rows:
+        raise InputError(f"promoter must name at least one of {model.states}, got {promoter!r}.")
+    return tuple(sorted(rows))
+
+
+def _target(model: AnyModel, at_least: Any, at_most: Any, promoter: Any) -> tuple[Target, str]:
+    options = {"at_least": at_least, "at_most": at_most, "promoter": promoter}
+    given = [f"{name}={value!r}" for name, value in options.items() if value is not None]
+    if len(given) != 1:
+        raise InputError(
+            "first_passage needs exactly one of at_least, at_most and promoter, "
+            f"got {' and '.join(given) or 'none'}."
+        )
+    if at_least is not None:
+        count = _checks.count("at_least", at_least)
+        return Target(at_least=count), f"n >= {count}"
+    if at_most is not None:
+        count = _checks.count("at_most", at_most)
+        return Target(at_most=count), f"n <= {count}"
+    rows = promoter_states(model, promoter)
+    return Target(promoter=rows), "promoter " + " or ".join(model.states[row] for row in rows)

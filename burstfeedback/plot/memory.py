@@ -1,0 +1,90 @@
+"""Correlations and spectra. These are plain arrays, so the plots start from the model."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+import burstfeedback as bf
+
+from .. import _checks
+from ..models.rates import AnyModel, require_model
+from .style import BLACK, BLUE, GREEN, GREY, VERMILION, axes, styled
+
+POINTS = 201
+# How far the default grids reach, in units of the relaxation time and of its inverse.
+LONGEST_LAG = 4.0
+FREQUENCIES = (1e-2, 1e3)
+# Finer than a picture shows.
+TOL = 1e-5
+
+
+@styled()
+def correlations(
+    model: AnyModel, ax: Axes | None = None, *, lags: Any = None, promoter: Any = None
+) -> Axes:
+    """Draw the autocorrelations of n and of the promoter, and their cross-correlation.
+
+    Parameters
+    ----------
+    model : Model or Gene
+    ax : Axes, optional
+    lags : array, optional
+        By default a few relaxation times either way, with the slowest mode drawn dotted.
+    promoter : state or list of states, optional
+        As for `cross_correlation`. Without it, a promoter is drawn only if it has two states.
+
+    Examples
+    --------
+    >>> ax = correlations(bf.Model(k0=0, k1=10, b=5, alpha=1, alpha_tilde=0.1, beta=1))
+    """
+    promoter = _shown(model, promoter)
+    time = bf.relaxation_time(model) if lags is None else math.nan
+    if lags is None:
+        lags = LONGEST_LAG * time * np.linspace(-1, 1, POINTS)
+    lags = np.sort(_checks.array("lags", lags), axis=None)
+    curves = {"$n$": bf.autocorrelation(model, lags, tol=TOL)}
+    if promoter is not None:
+        curves["promoter"] = bf.autocorrelation(model, lags, promoter=promoter, tol=TOL)
+        curves["promoter, then $n$"] = bf.cross_correlation(model, lags, promoter=promoter, tol=TOL)
+    ax = axes(ax)
+    ax.axhline(0, color=BLACK, linewidth=0.5)
+    for (label, values), colour in zip(curves.items(), (BLUE, VERMILION, GREEN), strict=False):
+        ax.plot(lags, values, color=colour, label=label)
+    if not math.isnan(time):
+        ax.plot(lags, np.exp(-np.abs(lags) / time), ":", color=GREY, label="slowest mode")
+        ax.set_title(f"relaxation time {time:.3g}")
+    ax.set(xlabel=r"lag $\tau$", ylabel="correlation")
+    ax.margins(x=0)
+    ax.legend(loc="upper left")
+    return ax
+
+
+@styled()
+def spectrum(
+    model: AnyModel, ax: Axes | None = None, *, omega: Any = None, promoter: Any = None
+) -> Axes:
+    """Draw the power spectrum of n, or of the `promoter` states, on logarithmic axes.
+
+    Examples
+    --------
+    >>> ax = spectrum(bf.Model(k0=0, k1=10, b=5, alpha=1, alpha_tilde=0.1, beta=1))
+    """
+    if omega is None:
+        omega = np.geomspace(*FREQUENCIES, POINTS) / bf.relaxation_time(model)
+    omega = np.sort(_checks.array("omega", omega), axis=None)
+    power = bf.spectrum(model, omega, promoter=promoter, tol=TOL)
+    ax = axes(ax)
+    ax.plot(omega, power, color=BLUE)
+    ax.set(xscale="log", yscale="log" if power.any() else "linear")
+    signal = "$n$" if promoter is None else "the promoter"
+    ax.set(xlabel=r"angular frequency $\omega$", ylabel=rf"$S(\omega)$ of {signal}")
+    return ax
+
+
+def _shown(model: AnyModel, promoter: Any) -> Any:
+    """The states to draw: by default the second of two, if the promoter switches at all."""
+    if promoter is None and len(require_model(model).states) == 2:
+        return 1 if bf.steady_state(model).promoter.all() else None
+    return promoter

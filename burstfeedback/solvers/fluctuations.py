@@ -1,0 +1,124 @@
+"""How a departure from the steady state dies away, on one truncation. See docs/memory.md."""
+
+import math
+import sys
+from typing import TypeAlias
+
+import numpy as np
+
+from .._checks import Floats
+from .._progress import Progress
+from ..errors import ToleranceError
+from ..kernels.elimination import REFLECT, Array
+from ..models.rates import AnyModel
+from .enclosure import truncated
+from .generator import active_channels, jumps_of
+from .killed import Resolvent, inflow, rates_for
+from .modes import overflow, slowest
+
+# The count n if None, and otherwise the indicator of these promoter states.
+Signal: TypeAlias = tuple[int, ...] | None
+
+# The numbers of eigenvalues to look at, until they reach far enough from zero.
+MODE_COUNTS = (4, 12, 28)
+# A cycle through M states rings at under M / π times its damping; this allows for the count's part.
+RINGING = 1.5
+# The error of a sum over a solution, relative to the sum of the moduli of its terms.
+ROUNDING = 4 * sys.float_info.epsilon
+
+
+class Fluctuations:
+    """The stationary law of the reflecting truncation at `top`, and the rates around it."""
+
+    def __init__(self, job: str, model: AnyModel, top: int) -> None:
+        self._job = job
+        self.rates = rates_for(job, model, top)
+        self.law = np.array(truncated(model, top).joint)
+
+    def centred(self, promoter: Signal) -> Floats:
+        """The signal less its mean; shaped like the law."""
+        states, levels = self.law.shape
+        if promoter is None:
+            n = np.arange(levels, dtype=np.float64)
+            return np.tile(n - self.law.sum(axis=0) @ n, (states, 1))
+        inside = np.isin(np.arange(states), promoter)
+        # Not 1 − P, which would lose a state that is nearly always taken.
+        values = np.where(inside, self.law[~inside].sum(), -self.law[inside].sum())
+        return np.tile(values[:, None], (1, levels))
+
+    def drift(self, promoter: Signal) -> Floats:
+        """The mean rate of change of the signal in each state."""
+        rates, (states, levels) = self.rates, self.law.shape
+        if promoter is None:
+            drift = -rates.down.sum(axis=2).T
+            for channel in active_channels(rates):
+                jumps = jumps_of(rates, channel, levels - 1)
+                rise = np.append(0.0, jumps.beyond.cumsum())[jumps.fitting(levels)]
+                drift[rates.source[channel]] += rates.launch[:, channel] * rise
+            return drift
+        inside = np.isin(np.arange(states), promoter) * 1.0
+        drift = np.zeros((states, levels))
+        for state in range(states):
+            into = inflow(rates, np.ones_like(drift), state).sum(axis=0)
+            drift += (inside[state] - inside)[:, None] * into
+        return drift
+
+    def power(self, signal: Signal, omega: Floats, tol: float) -> Floats:
+        """The signal's spectrum at each ω ≥ 0, unless rounding would cost it a relative `tol`."""
+        centred, drift = self.centred(signal), self.drift(signal)
+        power = np.empty(len(omega))
+        with Progress(self._job, len(omega)) as progress:
+            for i, frequency in enumerate(omega):
+                x = Deflated(self, complex(0, frequency))(centred * self.law)
+                # Two sums with one value. The second cancels less at high frequency.
+                terms, size = centred * x.real, np.vdot(np.abs(centred), np.abs(x))
+                if (other := np.vdot(np.abs(drift), np.abs(x))) < frequency * size:
+                    terms, size = drift * x.imag / frequency, other / frequency
+                power[i] = 2 * terms.sum()
+                if not np.isfinite(power[i]):
+                    raise overflow(self._job)
+                if ROUNDING * size > tol * power[i]:
+                    raise ToleranceError(
+                        f"{self._job}: at omega={frequency:g} rounding leaves a relative error "
+                        f"over tol={tol:g}. Pass a larger tol."
+                    )
+                progress.reach(i + 1)
+        return power
+
+    def gap(self, tol: float) -> float:
+        """The smallest −Re λ among the eigenvalues λ ≠ 0. Those within `tol` count as one."""
+        inverse = Deflated(self, 0.0)
+        start = np.random.default_rng(self.law.size).random(self.law.shape)
+        sector = RINGING * math.hypot(1, len(self.law) / math.pi)
+        for count in MODE_COUNTS:
+            times = slowest(self._job, inverse, start, count).times
+            # An eigenvalue further out than this would have to ring too fast to be the slowest.
+            near = np.abs(times) * sector >= abs(times[0])
+            decays = 1 / times[near]
+            best = decays[decays.real.argmin()]
+            if not near.all() or np.abs(decays).max() >= sector * best.real:
+                # Rounding splits a repeated eigenvalue, but leaves the mean of the parts in place.
+                return float(decays[np.abs(decays - best) <= tol * abs(best)].real.mean())
+        raise ToleranceError(
+            f"{self._job}: over {MODE_COUNTS[-1]} decay rates lie close to the slowest, as when "
+            "decay saturates. Use autocorrelation to follow the relaxation."
+        )
+
+
+class Deflated:
+    """(s − Q)⁻¹ on vectors that sum to zero, where it has no pole at s = 0."""
+
+    def __init__(self, around: Fluctuations, s: complex) -> None:
+        rates, self._law = around.rates, around.law
+        state, n = np.unravel_index(self._law.argmax(), self._law.shape)
+        # Killing in the likeliest state removes the pole; cells born there put back what it takes.
+        kill = np.zeros(self._law.shape)
+        leaving = rates.switch[n, state].sum() + rates.down[n, state].sum() + rates.launch[n].sum()
+        kill[state, n] = leaving or 1.0
+        self._resolvent = Resolvent(rates, kill, REFLECT, s)
+        born = self._resolvent.solve(kill)[0]
+        self._born = born / born.sum()
+
+    def __call__(self, vector: Floats) -> Array:
+        solution = self._resolvent.solve(vector - vector.sum() * self._law)[0]
+        return solution - solution.sum() * self._born
