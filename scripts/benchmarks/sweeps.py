@@ -1,6 +1,8 @@
 """Figure 2A's grid on one thread and on two, and the memory of a million points."""
 
-import tracemalloc
+import multiprocessing
+import resource
+import sys
 from collections.abc import Iterator
 from functools import partial
 
@@ -56,12 +58,23 @@ def speed() -> Iterator[Row]:
     yield Row(label, describe(two.seconds), describe(one.seconds), one.seconds / two.seconds, 1.6)
 
 
-def memory(label: str, betas: np.ndarray) -> Row:
-    tracemalloc.start()
+def peak_resident() -> int:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def footprint(betas: np.ndarray) -> tuple[int, int]:
+    """Bytes that a sweep adds to the peak of this process, and bytes of its output."""
+    bf.sweep(MODEL, {"b": [1, -1]}, workers=1)
+    before = peak_resident()
     grid = bf.sweep(MODEL, {"b": np.linspace(0.1, 2, 1000), "beta": betas}, workers=2)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    output = sum(array.nbytes for array in grid.values.values())
+    return peak_resident() - before, sum(array.nbytes for array in grid.values.values())
+
+
+def memory(label: str, betas: np.ndarray) -> Row:
+    # Any other way to start a process hands down the peak that the baselines have left.
+    with multiprocessing.get_context("forkserver").Pool(1) as pool:
+        peak, output = pool.apply(footprint, [betas])
     sizes = f"peak {peak / 1e6:.3g} MB", f"output {output / 1e6:.3g} MB"
     return Row(f"sweep of a million points{label}: memory", *sizes, peak / output, at_most=3)
 
