@@ -8,7 +8,7 @@ from .compiler import inlined, kernel, summing_kernel
 # A sweep goes at least this deep whatever the tolerance, so that the reported bound consists
 # mostly of the mass that trimming removes, which is known exactly.
 LOOSEST_SWEEP = 1e-11
-# The part of the variance that truncation may cost, in units of the tolerance.
+# The part of the variance, or of an occupancy, that truncation may cost, in units of the tolerance.
 MOMENT_SLACK = 100.0
 # Two sweeps that should agree differ by up to this, times the square root of the levels.
 ROUNDING = 1e-15
@@ -54,7 +54,8 @@ def review(joint: Floats, spread: float, tail: float, tol: float) -> tuple[float
         return OUT_OF_REACH, top, math.inf
     if tol < LEAST_ROUNDING * math.sqrt(top):
         return OUT_OF_REACH, top, LEAST_ROUNDING * math.sqrt(top)
-    spare_variance = min(MOMENT_SLACK * tol, 1e-3) * variance
+    slack = min(MOMENT_SLACK * tol, 1e-3)
+    spare_variance = slack * variance
     target = sweep_target(tol)
     excess = max(2 * tail / target, 4 * tail * (top + 1 - mean) ** 2 / (spare_variance + 1e-300))
     only_rounding = spread <= ROUNDING * math.sqrt(top + 1)
@@ -65,8 +66,11 @@ def review(joint: Floats, spread: float, tail: float, tol: float) -> tuple[float
     if not excess <= 1:
         return _extrapolate(joint, excess), top, math.inf
 
+    lowest = 0
+    for i in range(len(joint)):
+        lowest = max(lowest, _last_needed(joint[i], slack))
     n_max, dropped = top, 0.0
-    while n_max > 0:
+    while n_max > lowest:
         mass = _mass(joint, n_max)
         spare_variance -= 2 * mass * (n_max - mean) ** 2
         if dropped + mass > tol / 8 or spare_variance < 0:
@@ -77,6 +81,20 @@ def review(joint: Floats, spread: float, tail: float, tol: float) -> tuple[float
         for n in range(n_max + 1):
             joint[i, n] *= factor
     return 0.0, n_max, 2 * dropped + spread + 2 * tail
+
+
+@summing_kernel
+def _last_needed(row: Floats, slack: float) -> int:
+    """The level above which lies at most the part `slack` of one promoter state's mass."""
+    spare = 0.0
+    for n in range(len(row)):
+        spare += row[n]
+    spare *= slack
+    for n in range(len(row) - 1, 0, -1):
+        spare -= row[n]
+        if spare < 0:
+            return n
+    return 0
 
 
 @inlined
