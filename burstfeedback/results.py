@@ -136,6 +136,24 @@ class Distribution(Saveable):
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class QuasiStationary(Distribution):
+    """The `Distribution` of the survivors after a long time.
+
+    Attributes
+    ----------
+    decay_rate : float
+        From this law, a cell survives to time t with probability exp(−decay_rate · t).
+    truncation_estimate : float
+        Estimate of the L1 error of the law, and of the relative error of `decay_rate`.
+    """
+
+    decay_rate: float = dataclasses.field(kw_only=True)
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("(", f"(decay_rate={self.decay_rate:.6g}, ", 1)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Trajectory(Saveable):
     """The law of (σ, n) at several times. ``path[i]`` is the `Distribution` at ``times[i]``.
 

@@ -1,9 +1,10 @@
 """Saving and loading results, without pickle. docs/file-formats.md describes the files."""
 
+import functools
 import json
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -19,10 +20,10 @@ from .models.description import Unsaved, describe_function
 from .models.modelfile import build_model, build_steps
 from .models.protocol import Steps
 from .models.rates import AnyModel
-from .results import Distribution, Moments, Trajectory, frozen
+from .results import Distribution, Moments, QuasiStationary, Trajectory, frozen
 
 FORMAT, FORMAT_VERSION = "burstfeedback", 1
-KINDS = ("Distribution", "SteadyState", "Trajectory", "Sweep")
+KINDS = ("Distribution", "SteadyState", "QuasiStationary", "Trajectory", "Sweep")
 MOMENTS = ("mean", "variance", "noise", "fano")
 ERRORS = ("truncation_bound", "integration_error")
 # In NPZ these are JSON text.
@@ -54,7 +55,7 @@ def load(path: PathLike) -> Any:
 
     Returns
     -------
-    SteadyState, Distribution, Trajectory or Sweep
+    SteadyState, QuasiStationary, Distribution, Trajectory or Sweep
         Whichever was saved.
 
     Examples
@@ -87,8 +88,10 @@ def fields_of(result: Result) -> dict[str, Any]:
         }
         extra = {"protocol": protocol}
     else:
-        kind = "Distribution" if type(result) is Distribution else "SteadyState"
-        names, extra = [*names, "truncation_estimate", "time"], {}
+        kind, extra = type(result).__name__, {}
+        names += ["truncation_estimate", "time"]
+        if isinstance(result, QuasiStationary):
+            names.append("decay_rate")
     if _holds_joint(result):
         names += ["pmf", "joint"]
     header = {"format": FORMAT, "format_version": FORMAT_VERSION, "kind": kind}
@@ -163,7 +166,10 @@ def _build(fields: Mapping[str, Any]) -> Any:
     shape = (len(model.states), _checks.count("n_max", fields["n_max"]) + 1)
     if fields["kind"] == "Trajectory":
         return _trajectory(fields, model, shape)
-    kind = Distribution
+    kind: Callable[..., Distribution] = Distribution
+    if fields["kind"] == "QuasiStationary":
+        rate = _checks.nonnegative("decay_rate", fields["decay_rate"])
+        kind = functools.partial(QuasiStationary, decay_rate=rate)
     if fields["kind"] == "SteadyState":
         from .solvers.steady import SteadyState  # brings the compiler with it
 

@@ -266,11 +266,13 @@ def test_survivors_die_out_at_the_decay_rate_in_simulation():
         assert stats.binomtest(count, cells.cells, share).pvalue > 0.01
 
 
-def test_survivors_are_saved_as_no_steady_state(tmp_path):
+def test_survivors_are_saved_with_their_decay_rate(tmp_path):
     survivors = bf.quasi_stationary(TAT)
     survivors.save(tmp_path / "alive.npz")
     loaded = bf.load(tmp_path / "alive.npz")
-    assert type(loaded) is bf.Distribution and np.array_equal(loaded.joint, survivors.joint)
+    assert loaded.decay_rate == survivors.decay_rate and np.array_equal(
+        loaded.joint, survivors.joint
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,17 +1,15 @@
 """The cells that are still alive in a circuit that can die out. See docs/passage.md."""
 
-import dataclasses
-
 import numpy as np
 
 from .. import _checks
 from .._checks import Floats
-from .._files import PathLike
 from ..errors import InputError
 from ..kernels.elimination import REFLECT
 from ..models.rates import AnyModel, require_model
-from ..results import Distribution, frozen, l1_distance
-from ..solvers.killed import Graph, Resolvent, rates_for, stopped
+from ..results import QuasiStationary, frozen, l1_distance
+from ..solvers.graph import Graph
+from ..solvers.killed import Resolvent, rates_for, stopped
 from ..solvers.modes import slowest
 from ..solvers.refinement import outlook, refined
 
@@ -19,28 +17,6 @@ JOB = "quasi_stationary"
 SMALLEST_TOL = 1e-13
 # Steps of inverse iteration, which subtracts nothing, to give the small probabilities their digits.
 POLISHING = 4
-
-
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class QuasiStationary(Distribution):
-    """The `Distribution` of the survivors after a long time.
-
-    Attributes
-    ----------
-    decay_rate : float
-        From this law, a cell survives to time t with probability exp(−decay_rate · t).
-    truncation_estimate : float
-        Estimate of the L1 error of the law, and of the relative error of `decay_rate`.
-    """
-
-    decay_rate: float = dataclasses.field(kw_only=True)
-
-    def save(self, path: PathLike) -> None:
-        """Write the law, without its decay rate, as a plain `Distribution`."""
-        Distribution(self.joint, self.model, self.method, None, self.truncation_estimate).save(path)
-
-    def __repr__(self) -> str:
-        return super().__repr__().replace("(", f"(decay_rate={self.decay_rate:.6g}, ", 1)
 
 
 def quasi_stationary(model: AnyModel, *, tol: float = 1e-10) -> QuasiStationary:

@@ -13,7 +13,7 @@ from ..kernels import elimination, stationary
 from ..kernels.resolvent import factor_shapes
 from ..kernels.scaling import UNIT
 from ..models.rates import AnyModel, Rates, tabulate
-from ..solvers.classes import Recurrent, recurrent_class
+from ..solvers.graph import Graph, Recurrent
 from ..solvers.steady_levels import converge
 from .slopes import COMPLEX_STEP, Direction, combine, table_slope, unit
 
@@ -71,7 +71,7 @@ def stationary_law(model: AnyModel, directions: Sequence[Direction], top: int) -
     per_level = sum(math.prod(shape) for shape in factor_shapes(rates, 1))
     size = 16 * top * (3 * per_level + len(model.states) * (1 + len(directions)))
     require_memory(f"Differentiating {top:,} levels", size, "Rescale the model.")
-    recurrent = recurrent_class(rates, top, model.states)
+    recurrent = Graph(rates.up_to(top), reflecting=True).recurrent(model.states)
     stack = np.zeros((1 + len(directions), len(model.states), top + 1))
     stack[0], powers = _mantissas(rates, recurrent, float)
     for row, direction in enumerate(directions, start=1):

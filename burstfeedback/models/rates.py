@@ -36,6 +36,13 @@ class Rates(NamedTuple):
     keep: NDArray[Any]  # (J,): 1 − land, computed without subtraction
     onward: Ints  # (J,): the phase in which it then enters the next level
 
+    def up_to(self, top: int) -> "Rates":
+        """The tables of the levels 0..top."""
+        kept = slice(top + 1)
+        return self._replace(
+            switch=self.switch[kept], down=self.down[kept], launch=self.launch[kept]
+        )
+
 
 class TwoState(NamedTuple):
     """The rates of a `Model` at every level, as the scalars that its fast kernels use."""

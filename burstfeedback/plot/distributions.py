@@ -11,7 +11,7 @@ from ..errors import InputError, InputTypeError, ToleranceError, TooLargeError
 from ..exact import pmf as exact_pmf
 from ..models.model import Model
 from ..models.rates import AnyModel
-from ..results import Distribution
+from ..results import Distribution, QuasiStationary
 from .style import BLACK, axes, plain, styled
 
 COUNT_LABEL = "protein count $n$"
@@ -53,7 +53,8 @@ def distribution(p: Distribution, ax: Axes | None = None, *, exact: bool | None 
         outline = binned(closed_form, edges)
         ax.stairs(outline, edges, baseline=None, color=BLACK, linewidth=0.8, label="closed form")
     ax.set(xlabel=COUNT_LABEL, ylabel="$P(n)$", ylim=(0, None))
-    ax.set_title("steady state" if p.time is None else f"$t$ = {p.time:g}")
+    lasting = "survivors" if isinstance(p, QuasiStationary) else "steady state"
+    ax.set_title(lasting if p.time is None else f"$t$ = {p.time:g}")
     ax.margins(x=0.01)
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     ax.legend()
@@ -88,8 +89,8 @@ def _closed_form(p: Distribution, n_max: int, wanted: bool | None) -> Floats | N
         if not isinstance(p.model, Model):
             raise InputError("exact=True needs a Model: a Gene has no closed form.")
         return exact_pmf(p.model, n_max)
-    quick = p.time is None and n_max <= MOST_EXACT_LEVELS
-    if wanted is None and quick and isinstance(p.model, Model):
+    steady = p.time is None and not isinstance(p, QuasiStationary)
+    if wanted is None and steady and n_max <= MOST_EXACT_LEVELS and isinstance(p.model, Model):
         with contextlib.suppress(ToleranceError, TooLargeError):  # the legend shows it is absent
             return exact_pmf(p.model, n_max)
     return None

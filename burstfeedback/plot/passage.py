@@ -10,8 +10,8 @@ from .distributions import distribution
 from .style import BLUE, GREY, axes, panels, plain, styled
 
 if TYPE_CHECKING:
-    from ..analysis.extinction import QuasiStationary
     from ..analysis.passage import FirstPassage
+    from ..results import QuasiStationary
 
 POINTS = 300
 # The share of the stays that a plot of dwell times follows them down to.

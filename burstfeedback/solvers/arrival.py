@@ -12,7 +12,8 @@ from .._checks import Floats
 from ..kernels.elimination import ABSORB
 from ..models.rates import AnyModel, Rates, as_gene
 from .drift import is_opaque
-from .killed import Graph, Mask, Resolvent, escape_rate, inflow, rates_for, stopped
+from .graph import Graph, Mask
+from .killed import Resolvent, escape_rate, inflow, rates_for, stopped
 from .modes import LONGEST, overflow
 from .refinement import outlook
 

@@ -19,11 +19,8 @@ from ..kernels.resolvent import factor_shapes
 from ..kernels.scaling import UNIT, Powers, normalise
 from ..models.model import Model
 from ..models.rates import AnyModel, Rates, as_gene, tabulate, two_state
-from .classes import Recurrent, recurrent_class
 from .drift import tail_certificates
-
-# Bytes for each node of the graph in `recurrent_class`, with its edges and temporaries.
-GRAPH_BYTES = 150
+from .graph import GRAPH_BYTES, Graph, Recurrent
 
 
 class Enclosure(NamedTuple):
@@ -103,7 +100,8 @@ class Chain(NamedTuple):
             "Rescale it, or pass a smaller n_max= to solve a truncated one.",
         )
         rates = tabulate(model, top + 1)
-        return cls(model, top, rates, recurrent_class(rates, top, model.states))
+        graph = Graph(rates.up_to(top), reflecting=True)
+        return cls(model, top, rates, graph.recurrent(model.states))
 
     def scaled_law(self, boundary: int) -> tuple[Floats, Powers]:
         mantissas, powers, _ = self._climb(self._factor(boundary), self.recurrent.anchor)

@@ -1,4 +1,4 @@
-"""Truncated chains that end in some states: who can get where, and how long it takes.
+"""Truncated chains that end in some states: how long it takes to get there.
 
 Arrays over states have shape (M, levels), as a `joint` has. See docs/passage.md.
 """
@@ -6,9 +6,6 @@ Arrays over states have shape (M, levels), as a `joint` has. See docs/passage.md
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order
 
 from .._checks import Floats
 from .._limits import MAX_EVOLVE_LEVELS, require_levels, require_memory
@@ -17,10 +14,8 @@ from ..kernels.elimination import Array
 from ..kernels.expansion import MAX_TERMS
 from ..kernels.resolvent import factor_shapes
 from ..models.rates import AnyModel, Rates, tabulate
-from .enclosure import GRAPH_BYTES
 from .generator import active_channels, jumps_of
-
-Mask = NDArray[np.bool_]
+from .graph import GRAPH_BYTES, Mask
 
 
 def rates_for(job: str, model: AnyModel, top: int) -> Rates:
@@ -93,46 +88,3 @@ class Resolvent:
         one = self._T.dtype.type(1)
         above, _ = elimination.solve(self._rates, 0, self._T, self._B, one, right, times)
         return times[:-1], above
-
-
-class Graph:
-    """Which moves are possible, however slow. A burst past the top lands on it, if `reflecting`."""
-
-    def __init__(self, rates: Rates, reflecting: bool) -> None:
-        levels, M, _ = rates.switch.shape
-        # On each level there are M states, then the phases of a flight that is leaving it.
-        node = np.arange(levels * (M + len(rates.land)), dtype=np.int32).reshape(levels, -1)
-        flight = node[:, M:]
-        edges = []
-        for drop, table in enumerate((rates.switch, rates.down)):
-            n, i, j = np.nonzero(table)
-            edges.append((node[n, i], node[n - drop, j]))
-        n, c = np.nonzero(rates.launch)
-        edges.append((node[n, rates.source[c]], flight[n, rates.first[c]]))
-        lands, keeps = rates.land > 0, rates.keep > 0
-        edges.append((flight[:-1, lands], node[1:, rates.lands_in[lands]]))
-        edges.append((flight[:-1, keeps], flight[1:, rates.onward[keeps]]))
-        if reflecting:
-            edges.append((flight[-1], node[-1, rates.lands_in]))
-        self._node, self._states = node, M
-        self._tails, self._heads = (np.concatenate(side, None) for side in zip(*edges, strict=True))
-
-    def after(self, start: Mask) -> tuple[Mask, bool]:
-        """The states that can be reached from `start`, and whether the top can be passed."""
-        found = self._search(self._tails, self._heads, start, False)
-        return found[: self._states], bool(found[self._states :, -1].any())
-
-    def before(self, goal: Mask, past_top: bool = False) -> Mask:
-        """The states from which `goal` can be reached, or the top passed if that is a goal too."""
-        return self._search(self._heads, self._tails, goal, past_top)[: self._states]
-
-    def _search(self, tails: Array, heads: Array, seeds: Mask, past_top: bool) -> Mask:
-        root = self._node.size
-        first = self._node[:, : self._states][seeds.T]
-        if past_top:
-            first = np.append(first, self._node[-1, self._states :])
-        ends = np.append(tails, np.full_like(first, root)), np.append(heads, first)
-        graph = csr_array((np.ones(len(ends[0])), ends), shape=(root + 1, root + 1))
-        found = np.zeros(root + 1, bool)
-        found[breadth_first_order(graph, root, return_predecessors=False)] = True
-        return found[:root].reshape(self._node.shape).T

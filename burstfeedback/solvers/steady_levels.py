@@ -13,9 +13,9 @@ from ..kernels.levels import OUT_OF_REACH, review
 from ..models.gene import Gene
 from ..models.model import Model
 from ..models.rates import AnyModel, tabulate, two_state
-from .classes import recurrent_class
 from .drift import highest_rise, is_opaque, jump_moments, tail_certificates
 from .enclosure import truncated, workspace
+from .graph import Graph
 
 # Where a gene's drift is sampled: up to well past the size limit.
 PROBES = [round(8 * 2 ** (half / 2)) for half in range(54)]
@@ -112,4 +112,4 @@ def _plan(gene: Gene) -> tuple[float, bool]:
 
 
 def _stays_below(gene: Gene, top: int) -> bool:
-    return recurrent_class(tabulate(gene, top), top, gene.states).bounded
+    return Graph(tabulate(gene, top), reflecting=True).recurrent(gene.states).bounded
