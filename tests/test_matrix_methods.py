@@ -3,17 +3,18 @@
 import importlib.util
 import os
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
-from cases import MODELS, dense_generator, flat
+from cases import MODELS, TRANSIENT, dense_generator, flat, l1_distance
 from scipy import linalg, stats
 from test_generator import GENE, dense_gene
 
 import burstfeedback as bf
 from burstfeedback.errors import MissingDependencyError, ToleranceError, TooLargeError
 from burstfeedback.solvers import evolve_matrix
-from burstfeedback.solvers.evolve_matrix import advance_expm_multiply, advance_uniformization
+from burstfeedback.solvers.evolve_matrix import MatrixStepper
 from burstfeedback.solvers.steady_matrix import null_vector
 
 SMALL = MODELS["small"]
@@ -24,6 +25,15 @@ suitesparse = pytest.mark.skipif(
 factorisations = pytest.mark.parametrize(
     "method", ["sparse", pytest.param("suitesparse", marks=suitesparse)]
 )
+
+
+def advance_by(method, model, joint, duration, allowance):
+    step = MatrixStepper(model, method).step(joint, 0, 0.0, duration, allowance)
+    return step.joint, step.above, step.error
+
+
+advance_uniformization = partial(advance_by, "uniformization")
+advance_expm_multiply = partial(advance_by, "expm_multiply")
 steppers = pytest.mark.parametrize("advance", [advance_uniformization, advance_expm_multiply])
 
 
@@ -151,9 +161,19 @@ def test_hopeless_work_is_refused(advance):
         advance(MODELS["slow_switch"], start(400), 1e7, 1e-10)
 
 
-def test_a_function_that_reads_a_changed_variable_is_not_served_from_the_cache():
-    rate = [1.0]
-    gene = bf.Gene(["on"], production=lambda n: rate[0], mu=0)
-    for rate[0] in (1.0, 2.0):
-        joint = advance_uniformization(gene, start(30, 1), 1.0, 1e-12).joint
-        assert joint[0, 0] == pytest.approx(np.exp(-rate[0]))
+@pytest.mark.parametrize("method", ["uniformization", "expm_multiply"])
+def test_evolve_meets_the_reference_values_on_a_late_unsorted_grid(method):
+    case = TRANSIENT["complex_roots"]
+    rows = case["values"][:0:-1]
+    times = [row["t"] for row in rows]
+    path = bf.evolve(bf.Model(**case["model"]), times, initial=case["initial"], method=method)
+    assert path.variance == pytest.approx([row["variance"] for row in rows], rel=1e-8)
+    assert np.max(path.truncation_bound + path.integration_error) <= 1e-10
+    assert path.proven == (method == "uniformization")
+
+
+@factorisations
+def test_steady_state_chooses_its_own_truncation(method):
+    p = bf.steady_state(SMALL, method=method)
+    assert l1_distance(p.pmf, bf.exact.pmf(SMALL, 500)) <= 1e-12
+    assert (p.method, p.truncation_bound <= 1e-12) == (method, True)

@@ -18,7 +18,7 @@ from ..results import Moments, Trajectory, frozen
 from .evolve_series import SeriesStepper, rate_source
 from .march import March
 from .recorder import Observable, Recorder, checked_observables
-from .stepper import Stepper, WholeSteps
+from .stepper import Stepper
 
 METHODS = ("auto", "expm_multiply", "uniformization")
 SMALLEST_TOL = 1e-13
@@ -141,8 +141,6 @@ def _stepper(segment: Segment, method: str, max_step: float | None) -> Stepper:
         return DrivenStepper(segment, max_step)
     if method == "auto":
         return SeriesStepper(rate_source(segment.model))
-    from .evolve_matrix import advance_expm_multiply, advance_uniformization
+    from .evolve_matrix import MatrixStepper
 
-    proven = method == "uniformization"
-    advance = advance_uniformization if proven else advance_expm_multiply
-    return WholeSteps(functools.partial(advance, segment.model), proven)
+    return MatrixStepper(segment.model, method)

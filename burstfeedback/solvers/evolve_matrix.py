@@ -12,7 +12,6 @@ within δ + 2 ℓ t of it. The truncation is to blame for 2 ℓ t, so that is re
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,11 +22,11 @@ from .._checks import Floats
 from .._progress import Progress
 from ..errors import NoSteadyStateError, TooLargeError
 from ..kernels.uniformization import mix_powers
-from ..models.gene import Gene
 from ..models.rates import AnyModel, Rates, tabulate
-from .evolve import evolve
+from .flow import strides
 from .generator import active_channels, affordable_rates, assemble, jumps_of
 from .steady import steady_state
+from .stepper import Step
 
 # Work is counted in multiply-adds; time is counted in ticks of length 1/Λ.
 MAX_WORK = 3e11  # some minutes
@@ -42,7 +41,6 @@ EXPM_PRODUCTS_PER_TICK, EXPM_OVERHEAD = 5.5, 20_000
 EXPM_ERROR = 2.0**-53  # where it cuts the series off
 # A forecast takes this gap as settled, and allows twice the time for the rest of the way.
 FORECAST_GAP = 1e-9
-FORECAST_DOUBLINGS = 12
 # Far below rounding error. Dropping such terms keeps slow denormal numbers away.
 NEGLIGIBLE = 1e-30
 # Shares of the allowance. Poisson tails are cheap to cut finely; the rest is left for rounding.
@@ -57,18 +55,19 @@ class Advanced(NamedTuple):
     error: float
 
 
-def advance_uniformization(
-    model: AnyModel, joint: Floats, duration: float, allowance: float
-) -> Advanced:
-    """Advance `joint`, of shape (states, levels). The error is a proven bound, rounding aside."""
-    return _advance(_chain(_Uniformization, model, joint.shape[1]), joint, duration, allowance)
+class MatrixStepper:
+    """Goes all the way to each stop, on the levels from 0. See stepper.py for the contract."""
 
+    dense = moving = False
 
-def advance_expm_multiply(
-    model: AnyModel, joint: Floats, duration: float, allowance: float
-) -> Advanced:
-    """Advance `joint`, of shape (states, levels). The error is an estimate."""
-    return _advance(_chain(_ExpmMultiply, model, joint.shape[1]), joint, duration, allowance)
+    def __init__(self, model: AnyModel, method: str) -> None:
+        self.proven = method == "uniformization"
+        kind = _Uniformization if self.proven else _ExpmMultiply
+        self._chain = functools.lru_cache(maxsize=1)(lambda levels: kind(model, levels))
+
+    def step(self, joint: Floats, low: int, start: float, stop: float, allowance: float) -> Step:
+        after, lost, error = _advance(self._chain(joint.shape[1]), joint, stop - start, allowance)
+        return Step(stop, after, lost, 0.0, error)
 
 
 class _Chain(ABC):
@@ -166,27 +165,6 @@ class _ExpmMultiply(_Chain):
         return Advanced(joint, float(vector[-1]), EXPM_ERROR)
 
 
-@functools.lru_cache(maxsize=1)
-def _cached(kind: Callable[[AnyModel, int], _Chain], model: AnyModel, levels: int) -> _Chain:
-    return kind(model, levels)
-
-
-def _chain(kind: Callable[[AnyModel, int], _Chain], model: AnyModel, levels: int) -> _Chain:
-    chain = _cached(kind, model, levels)
-    # A gene's functions may read variables that have changed since the last call.
-    if isinstance(model, Gene) and not all(
-        map(np.array_equal, chain.rates, tabulate(model, levels - 1))
-    ):
-        release()
-        return _cached(kind, model, levels)
-    return chain
-
-
-def release() -> None:
-    """Free the matrix or tables that are kept between calls."""
-    _cached.cache_clear()
-
-
 def poisson_weights(mean: float, allowance: float) -> tuple[Floats, float]:
     """Poisson probabilities of 0, 1, ... with the tail cut off, and a bound on their L1 error."""
     # Bernstein's inequality: P(X ≥ mean + x) ≤ exp(−x² / (2 mean + 2 x / 3)).
@@ -250,14 +228,10 @@ def _deadline(chain: _Chain, joint: Floats, duration: float) -> float:
     if work <= LONG_WORK:
         return math.inf
     horizon = min(duration, MAX_WORK / chain.work_per_tick / chain.fastest) / 2
-    now = 0.0
-    for time in horizon * 2.0 ** np.arange(-FORECAST_DOUBLINGS, 1):
-        mass = joint.sum()
-        ahead = evolve(chain.model, time - now, initial=joint / mass, n_max=chain.levels - 1)
-        joint, now = mass * ahead.joint[0], time
-        end = _as_settled(chain, joint, duration - now)
+    for _, step, _ in strides("evolve", chain.rates, joint, horizon, FORECAST_GAP / 10):
+        end = _as_settled(chain, step.joint, duration - step.end)
         if end.error <= max(FORECAST_GAP, end.lost_mass):
-            return 2 * now * chain.fastest
+            return 2 * step.end * chain.fastest
     if work <= MAX_WORK:
         return math.inf
     raise TooLargeError(

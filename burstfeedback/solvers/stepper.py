@@ -35,18 +35,3 @@ class Stepper(Protocol):
         left the window.
         """
         ...
-
-
-class WholeSteps:
-    """A stepper made from a function that goes all the way to `stop` on levels 0..n_max."""
-
-    dense = moving = False
-
-    def __init__(
-        self, advance: Callable[[Floats, float, float], tuple[Floats, float, float]], proven: bool
-    ) -> None:
-        self._advance, self.proven = advance, proven
-
-    def step(self, joint: Floats, low: int, start: float, stop: float, allowance: float) -> Step:
-        after, lost, error = self._advance(joint, stop - start, allowance)
-        return Step(stop, after, lost, 0.0, error)
