@@ -1,6 +1,7 @@
 """A progress bar that appears only for long work, and only on a terminal."""
 
 import sys
+import threading
 import time
 from typing import Any, Self
 
@@ -25,7 +26,7 @@ class Progress:
     def reach(self, done: float) -> None:
         if self._bar is not None:
             self._bar.update(min(done, self._total) - self._bar.n)
-        elif time.monotonic() - self._start > QUIET_SECONDS and sys.stderr and sys.stderr.isatty():
+        elif time.monotonic() - self._start > QUIET_SECONDS and _watched():
             from tqdm import tqdm
 
             self._bar = tqdm(
@@ -35,3 +36,9 @@ class Progress:
                 leave=False,
                 bar_format="{l_bar}{bar}| {remaining} left",
             )
+
+
+def _watched() -> bool:
+    """Whether a bar would be seen. A worker thread leaves the terminal to the main one's."""
+    on_terminal = sys.stderr is not None and sys.stderr.isatty()
+    return on_terminal and threading.current_thread() is threading.main_thread()

@@ -101,7 +101,7 @@ def _explain(error: BaseException) -> tuple[int, str]:
     while cause is not None:  # Ctrl-C inside compiled code comes wrapped in a SystemError
         if isinstance(cause, KeyboardInterrupt):
             return INTERRUPTED, "interrupted"
-        cause = cause.__cause__ or cause.__context__
+        cause = cause.__cause__
     if isinstance(error, InputError | InputTypeError):
         return BAD_INPUT, f"error: {error}"
     if isinstance(error, BurstFeedbackError | OSError):
