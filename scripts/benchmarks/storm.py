@@ -33,6 +33,7 @@ def rows() -> Iterator[Row]:
     except ImportError:
         yield Row("Storm", "skipped: stormpy 2 is not installed")
         return
+    stormpy.developer.set_loglevel_error()
     model, edge = MODELS["small"], EDGES["small"]
     Q = dense_generator(model, edge)
     ctmc = chain(stormpy, Q)
@@ -51,7 +52,7 @@ def rows() -> Iterator[Row]:
     jobs = {
         "steady state": (
             partial(bf.steady_state, model),
-            lambda: steady(ctmc).get_values(),
+            lambda: steady(ctmc).get_value_vector(),
         ),
         "`evolve` to t = 10": (lambda: bf.evolve(model, 10)[0], partial(transient, 10.0)),
     }
