@@ -228,3 +228,17 @@ def test_endless_work_is_refused(monkeypatch):
     monkeypatch.setattr(evolve_driven, "PACE_STEPS", 100)
     with pytest.raises(ToleranceError, match="k1 is so fast or so noisy"):
         bf.evolve(MODEL, 3, protocol={"k1": lambda t: 1 + math.sin(1e9 * t)})
+
+
+def test_the_rounding_of_late_times_is_counted_and_not_chased():
+    calls, late = [], 1e7
+    options = {
+        "protocol": {"k0": lambda t: calls.append(t) or 1 - math.cos(max(t - late, 0))},
+        "break_points": [late],
+    }
+    with pytest.raises(ToleranceError, match="larger tol"):
+        bf.evolve(POISSON, late + 5, **options)
+    assert len(calls) < 3000
+    path = bf.evolve(POISSON, late + 5, tol=1e-7, **options)
+    mean = 1 - (math.cos(5) + math.sin(5) + math.exp(-5)) / 2
+    assert_covered(path, poisson_errors(path, [mean]), 1e-7)

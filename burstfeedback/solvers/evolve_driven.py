@@ -23,9 +23,9 @@ MOST_SHRINKING, LEAST_SHRINKING = 0.05, 0.7
 AIMED_ITERATIONS = 14
 # The last polynomial is a useful first guess for a step up to this many times as long.
 EXTRAPOLATION = 2.0
-# Charged to every step; and the allowance under which the estimate would see only rounding.
+# Charged to every step; and what rounding alone can make the estimate of a stiff step.
 ROUNDING = sys.float_info.epsilon
-SMALLEST_ALLOWANCE = 8 * ROUNDING
+NOISE = 64 * ROUNDING
 MAX_REJECTIONS = 100
 # The pace is compared with the limit once in PACE_STEPS.
 MAX_STEPS, PACE_STEPS = 10_000_000, 2000
@@ -53,7 +53,7 @@ class DrivenStepper:
     def step(self, joint: Floats, low: int, start: float, stop: float, allowance: float) -> Step:
         self._require_pace(start, stop)
         method, collocation = scheme(), Collocation(joint, low)
-        allowance = max(allowance, SMALLEST_ALLOWANCE)
+        allowance = max(allowance, NOISE)
         h = self._h
         if self._last and self._last[0] == start:  # asked again, on a wider window
             h = self._last[1]
@@ -68,16 +68,21 @@ class DrivenStepper:
             slopes = self._guess(start, h, low, joint.shape)
             with np.errstate(all="ignore"):  # a step that overflows is rejected like any other
                 error, iterations = collocation.solve(samples, h, slopes, allowance)
-            growth = SAFETY * (allowance / (error + 1e-300)) ** (1 / (STAGES + 1))
-            if error <= allowance:
-                # A step that passed well is not shortened: its error may be all rounding.
-                growth = max(growth, 1.0) if error < allowance / 2 else growth
+                if not error <= allowance and self._forcing.find_jump():
+                    continue
+                # Late times are rounded. Shorter steps would only cut that error into more pieces.
+                tick, allowed = math.ulp(self._segment.start + end), allowance
+                if tick > allowance and error > allowance / 4:
+                    allowed = max(allowance, tick * collocation.error_per_delay(samples, h))
+            growth = SAFETY * (allowed / (error + 1e-300)) ** (1 / (STAGES + 1))
+            if error <= allowed:
+                if error < allowed / 2:  # it may be all rounding, which is no reason to hold back
+                    growth = max(growth, 2.0 if error < min(NOISE, allowed / 10) else 1.0)
                 growth = min(growth, MAX_GROWTH, (AIMED_ITERATIONS / iterations) ** 2)
                 self._h = max(h * growth, wanted if end == limit else 0.0)
                 self._last = start, h, low, slopes
                 return _step(collocation.start, joint.shape, start, end, slopes, error)
-            if not self._forcing.find_jump():
-                h *= min(growth, LEAST_SHRINKING) if growth > MOST_SHRINKING else MOST_SHRINKING
+            h *= min(growth, LEAST_SHRINKING) if growth > MOST_SHRINKING else MOST_SHRINKING
         raise ToleranceError(
             f"evolve: no time step meets the tolerance at t={self._segment.start + start:g}. "
             "Pass a larger tol, or list that time in break_points if a function jumps there."

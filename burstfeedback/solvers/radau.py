@@ -28,6 +28,8 @@ CONVERGED = 0.3
 # The defect is given this share of the step to decay. That is less than the gaps between the
 # nodes, so the estimate errs on the high side for stiff modes.
 DECAY_TIME = 0.04
+# Without a margin, the true error came to 0.85 of the estimate on random models.
+MARGIN = 1.5
 # Poles are those of a step at least this long, since their squares must not overflow.
 SHORTEST_STEP = 1e-100
 # Arrays of STAGES vectors that are held at once.
@@ -54,11 +56,11 @@ def scheme() -> Scheme:
     radau = np.zeros(STAGES + 1)
     radau[-2:] = -1, 1
     x = np.append(np.sort(legendre.legroots(radau))[:-1], 1.0)
-    nodes = np.asarray((x + 1) / 2, np.float64)
+    nodes = (x + 1) / 2
     gaps = np.diff(nodes, prepend=0.0)
     checks = np.append(0.0, (nodes - gaps / 2)[1:])
-    basis = np.linalg.inv(legendre.legvander(x, STAGES - 1))
-    integrals = legendre.legint(basis, lbnd=-1, scl=0.5)
+    basis = np.linalg.inv(legendre.legvander(x, STAGES - 1)).astype(np.float64)
+    integrals = legendre.legint(basis, lbnd=-1, scl=0.5).astype(np.float64)
     to_nodes = evaluate(integrals, nodes)
     values, vectors = np.linalg.eig(to_nodes)
     upper = values.imag > 0
@@ -114,9 +116,18 @@ class Collocation:
 
         defect = self._products(tuple(samples[::2]), h * method.to_checks @ slopes)
         defect -= method.slopes_at_checks @ slopes
-        # The slowest rates, because a defect must not be taken to decay where it does not.
+        return h * self._lasting(defect, slowest, h), iterations
+
+    def error_per_delay(self, samples: Sequence[Any], h: float) -> float:
+        """About how much the estimate grows for each unit of error in the samples' times."""
+        slopes = self._products(tuple(samples[::2]), np.zeros((STAGES, len(self.start))))
+        spread = self._lasting(slopes - slopes[0], _slowest_and_typical(samples)[0], h)
+        return 2 * spread  # on average, a check lies half a step from the first
+
+    def _lasting(self, defect: Floats, slowest: Rates | TwoState, h: float) -> float:
+        """The mean size of what does not soon decay, even at the slowest rates of the step."""
         left = self._resolvents(slowest, np.array([1 / DECAY_TIME + 0j]), h)(defect)
-        return h * float(method.gaps @ np.abs(left).sum(axis=1)), iterations
+        return MARGIN * float(scheme().gaps @ np.abs(left).sum(axis=1))
 
     def _products(self, samples: tuple[Any, ...], changes: Floats) -> Floats:
         changes += self.start
