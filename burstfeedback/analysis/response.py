@@ -60,8 +60,9 @@ class ResponseTimes:
 
     def __repr__(self) -> str:
         return (
-            f"ResponseTimes(half_time={self.half_time:.6g} ± {self.half_time_error:.1g}, "
-            f"settling_time={self.settling_time:.6g} ± {self.settling_time_error:.1g}, "
+            f"ResponseTimes(half_time={self.half_time:.6g}, "
+            f"half_time_error={self.half_time_error:.2g}, settling_time={self.settling_time:.6g}, "
+            f"settling_time_error={self.settling_time_error:.2g}, "
             f"epsilon={self.epsilon:g}, start={self.start:g})"
         )
 
