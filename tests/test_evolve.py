@@ -135,6 +135,7 @@ def test_bad_arguments_are_named(options, message):
         ({"b": 1e12}, {}),
         ({"k1": 1e12}, {}),
         ({"mu": 0}, {"times": 1e9}),
+        ({"b": 1000}, {"protocol": {"k1": lambda t: 1e6 * t}}),
         ({}, {"initial": (0, 10**12)}),
         ({}, {"n_max": 10**6, "times": np.linspace(0, 1, 10**4)}),
     ],

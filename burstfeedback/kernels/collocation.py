@@ -11,7 +11,8 @@ import numpy as np
 from .._checks import Floats
 from ..models.rates import Rates, TwoState
 from .compiler import kernel
-from .elimination import Array, kept, rise
+from .elimination import Array, rise
+from .flights import geometric, kept
 from .resolvent import solve
 from .two_state_resolvent import DUST
 
@@ -22,7 +23,7 @@ def two_state_products(samples: tuple[TwoState, ...], low: int, x: Floats, y: Fl
     L = x.shape[1] // 2 - 1
     for k in range(len(x)):
         lam0, lam1, b, alpha, alpha_tilde, beta, mu = samples[k]
-        p, q = 1 / (1 + b), b / (1 + b)
+        p, q = geometric(b)
         x0, x1, y0, y1 = x[k, :L], x[k, L:], y[k, :L], y[k, L:]
         f0 = f1 = 0.0
         in0, in1 = -mu * low * x0[0], -mu * low * x1[0]

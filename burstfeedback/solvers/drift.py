@@ -13,6 +13,8 @@ from ..errors import InputError
 from ..models.bursts import Geometric
 from ..models.forms import Form, value_of
 from ..models.gene import Gene, Reaction
+from ..models.protocol import Segment
+from ..models.rates import as_gene
 
 
 class Certificate(NamedTuple):
@@ -86,11 +88,14 @@ def highest_rise(gene: Gene, levels: list[int]) -> int:
     return highest
 
 
-def mean_field_passes(gene: Gene, promoter: Floats, n: float, duration: float, level: int) -> bool:
-    """Whether the rate equations carry the count from n past `level` within `duration`."""
+def mean_field_passes(
+    segment: Segment, start: float, promoter: Floats, n: float, level: int
+) -> bool:
+    """Whether the rate equations carry the count from n past `level`, from `start` on."""
     from scipy.integrate import solve_ivp
 
-    def slope(_: float, state: Floats) -> Floats:
+    def slope(time: float, state: Floats) -> Floats:
+        gene = as_gene(segment.model).replace(**segment.parameters_at(start + time))
         switching, drift = _frozen(gene, max(state[-1], 1.0))
         return np.append(state[:-1] @ switching, state[:-1] @ drift)
 
@@ -98,8 +103,9 @@ def mean_field_passes(gene: Gene, promoter: Floats, n: float, duration: float, l
         return state[-1] - level
 
     passed.terminal = True  # type: ignore[attr-defined]
+    span = (0, segment.stop - start)
     try:
-        solution = solve_ivp(slope, (0, duration), np.append(promoter, n), "BDF", events=passed)
+        solution = solve_ivp(slope, span, np.append(promoter, n), "BDF", events=passed)
     except ValueError:  # a user's function need not be defined this far out
         return False
     return bool(solution.status == 1)

@@ -13,7 +13,6 @@ from ..models.bursts import Geometric
 from ..models.forms import value_of
 from ..models.model import Model
 from ..models.protocol import Segment
-from ..models.rates import as_gene
 from .drift import mean_field_passes
 from .recorder import Recorder
 from .stepper import Between, Step, Stepper
@@ -64,7 +63,7 @@ class March:
             self._joint, self._low, dropped = window.fit(self._joint, self._low)
             self._lost += dropped
             if not looked_ahead and self._low + self._joint.shape[1] > LOOK_AHEAD_LEVELS:
-                self._look_ahead(segment, duration - now)
+                self._look_ahead(segment, segment.start + now)
                 looked_ahead = True
             stop, stops = duration, 16 * later
             if not stepper.dense:
@@ -109,12 +108,9 @@ class March:
             f"evolve: rounding used up tol={self._tol:g} by t={time:g}. Pass a larger tol."
         )
 
-    def _look_ahead(self, segment: Segment, duration: float) -> None:
+    def _look_ahead(self, segment: Segment, time: float) -> None:
         mean = self._low + self._joint.sum(axis=0) @ np.arange(self._joint.shape[1])
-        gene, promoter = as_gene(segment.model), self._joint.sum(axis=1)
-        if not segment.functions and mean_field_passes(
-            gene, promoter, mean, duration, MAX_EVOLVE_LEVELS
-        ):
+        if mean_field_passes(segment, time, self._joint.sum(axis=1), mean, MAX_EVOLVE_LEVELS):
             raise TooLargeError(
                 f"evolve: before t={segment.stop:g} the mean count of {segment.model} passes the "
                 f"limit of {MAX_EVOLVE_LEVELS:,} protein levels. {REMEDY}"

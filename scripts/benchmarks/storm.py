@@ -33,7 +33,7 @@ def rows() -> Iterator[Row]:
     except ImportError:
         yield Row("Storm", "skipped: stormpy 2 is not installed")
         return
-    stormpy.developer.set_loglevel_error()
+    stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERR)
     model, edge = MODELS["small"], EDGES["small"]
     Q = dense_generator(model, edge)
     ctmc = chain(stormpy, Q)
