@@ -166,7 +166,7 @@ class Trajectory(Saveable):
         The model as given; a protocol, if there was one, overrode some of its parameters.
     method : str
     n_max : int
-        The highest protein count held at any time.
+        The highest protein count held at any of the times.
     truncation_bound : ndarray
         Probability lost through the truncation by each time.
     integration_error : ndarray

@@ -20,8 +20,8 @@ from burstfeedback.results import l1_distance
 STEADY_TOL, EVOLVE_TOL, MOMENT_TOL = 1e-12, 1e-10, 1e-8
 # Bounds hold rounding aside. This is what is set aside, times the square root of the levels.
 ROUNDING = 2e-16
-# The dense exponential is good to about this, and affordable up to this many levels.
-DENSE_ERROR, DENSE_LEVELS = 2e-14, 120
+# The dense exponential is good to about this, and is tried with these numbers of levels.
+DENSE_ERROR, DENSE_LEVELS, LARGEST_DENSE_BURST = 2e-14, (50, 150), 5
 ZERO_CHANCE = 0.08
 LOOSE, MOST_LOOSE = 10, 0.05
 
@@ -105,8 +105,11 @@ def check_steady(model: bf.Model, rng: np.random.Generator, levels: int, tally: 
 def check_evolve(model: bf.Model, rng: np.random.Generator, tally: Tally) -> None:
     initial = int(rng.integers(2)), int(rng.integers(30) * rng.integers(2))
     times = 10 ** rng.uniform(-6, 6, 3) / model.mu
-    rate = max(model.k0, model.k1) * min(times.max(), 1 / model.mu)
-    if model.b > 2 or rate * model.b > 1e4 or (model.burst == "nonzero" and rate > 1e4):
+    # The subset is chosen without the solver: the models that a dense matrix can hold.
+    for top in DENSE_LEVELS if model.b < LARGEST_DENSE_BURST else ():
+        if 1 - dense_evolve(model, top, initial, times.max()).sum() < DENSE_ERROR / 4:
+            break
+    else:
         return
     tally.case += f", times={times.tolist()}, initial={initial}"
     try:
@@ -114,11 +117,9 @@ def check_evolve(model: bf.Model, rng: np.random.Generator, tally: Tally) -> Non
     except (TooLargeError, ToleranceError) as error:
         tally.refusal("evolve", error)
         return
-    if path.n_max > DENSE_LEVELS:
-        return
     for p in path:
-        truth = dense_evolve(model, path.n_max + 30, initial, p.time)
-        error = l1_distance(p.joint, truth) + abs(1 - truth.sum())
+        truth = dense_evolve(model, top, initial, p.time)
+        error = l1_distance(p.joint, truth)
         stated = p.truncation_bound + p.integration_error
         tally.require(max(error, stated) <= EVOLVE_TOL, "wrong answers", f"evolve, {error:.3g}")
         tally.bound(stated, error, DENSE_ERROR, f"evolve at t={p.time:g}")
@@ -134,11 +135,7 @@ def verify(seeds: range, levels: int) -> bool:
         check_steady(model, rng, levels, tally)
         check_evolve(model, rng, tally)
     failures = {kind: tally.counts.pop(kind, 0) for kind in ("wrong answers", "violated bounds")}
-    for name, count in {
-        "models": len(seeds),
-        **failures,
-        **dict(sorted(tally.counts.items())),
-    }.items():
+    for name, count in [("models", len(seeds)), *failures.items(), *sorted(tally.counts.items())]:
         print(f"{name}: {count:,}")
     overshoots = np.array(tally.overshoots or [np.nan])
     loose = np.mean(overshoots > LOOSE)
