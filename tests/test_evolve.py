@@ -146,7 +146,7 @@ def test_jobs_past_the_limits_are_refused(changes, options):
 
 
 @pytest.mark.parametrize("z", [-0.01, -0.3, -2, -50, -1e6, 0.2j, -0.1 + 1j, 40j])
-@pytest.mark.parametrize("terms", [1, 8, 32])
+@pytest.mark.parametrize("terms", [1, 8, expansion.MAX_TERMS])
 def test_the_series_remainder_holds_for_scalars(z, terms):
     """Any z with Re z ≤ 0 generates a contraction, so the bound must hold for it, with γ = 1."""
     table = expansion.series()

@@ -20,7 +20,7 @@ from .resolvent import factor, solve
 
 # These four gave the fewest solves over the reference cases. Past this span, K grows faster than
 # the step does.
-MAX_TERMS = 32
+MAX_TERMS = 40
 SPAN = 16  # the largest γt
 ZEROS_AT_ORIGIN = 2
 LEJA_DAMPING = 3.0

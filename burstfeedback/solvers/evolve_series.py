@@ -23,8 +23,9 @@ ROUNDING = 4 * sys.float_info.epsilon
 # The first γ, relative to the fastest rate in the window.
 FIRST_GAMMA = 0.25
 # Steps grow twofold for each TERMS_PER_DOUBLING terms that they need below AIMED_TERMS.
-AIMED_TERMS = 31
-TERMS_PER_DOUBLING = 7
+AIMED_TERMS = 37
+TERMS_PER_DOUBLING = 10
+# A step is made up to this much longer, if it then reaches the stop.
 STRETCH = 1.2
 MAX_REJECTIONS = 40
 
@@ -75,7 +76,6 @@ class SeriesStepper:
         gamma = self._last[1] if self._last[0] == start else self._gamma
         gamma = gamma or FIRST_GAMMA * _fastest(rates, low, top)
         for _ in range(MAX_REJECTIONS):
-            # Stretch a step that would nearly arrive.
             if gamma < STRETCH * to_stop:
                 gamma = to_stop
             if gamma > 1e150:  # its square would overflow

@@ -69,7 +69,7 @@ class Recorder:
             8 * count * states * (self.n_max + 1),
             'Ask for fewer times, or pass keep="moments".',
         )
-        spare = self.n_max // (2 if capacity else 8) if self.done + 1 < count else 0
+        spare = self.n_max // (4 if capacity else 8) if self.done + 1 < count else 0
         self._joints = np.zeros((count, states, self.n_max + 1 + spare))
         self._joints[: self.done, :, :capacity] = joints[: self.done]
         return self._joints

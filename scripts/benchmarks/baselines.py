@@ -48,13 +48,15 @@ def as_joint(vector: Floats, states: int = 2) -> Floats:
 
 def dense_lu(Q: Floats) -> Floats:
     Q[-1] = 1
-    return scipy.linalg.solve(Q, _unit(len(Q), -1), overwrite_a=True, check_finite=False)
+    # The transpose is in LAPACK's order, which saves a copy.
+    factors = scipy.linalg.lu_factor(Q.T, overwrite_a=True, check_finite=False)
+    return scipy.linalg.lu_solve(factors, _unit(len(Q), -1), trans=1, check_finite=False)
 
 
 def spsolve(Q: Floats) -> Floats:
-    Q[-1] = 1
-    # The natural order keeps a nearly triangular matrix from filling in.
-    return scipy.sparse.linalg.spsolve(scipy.sparse.csc_array(Q), _unit(len(Q), -1), "NATURAL")
+    # Pinning a state, in the natural order, keeps a nearly triangular matrix from filling in.
+    rest = scipy.sparse.linalg.spsolve(scipy.sparse.csc_array(Q)[1:, 1:], -Q[1:, 0], "NATURAL")
+    return np.append(1, rest) / (1 + rest.sum())
 
 
 def banded(model: bf.Model, n_max: int) -> Floats:
@@ -72,8 +74,8 @@ def banded(model: bf.Model, n_max: int) -> Floats:
     bands[2] = -leave - q * decay
     bands[3, 1::2], bands[5, 0::2] = -q * switch[1::2], -q * switch[0::2]
     bands[4] = (1 - q) * burst + q * leave
-    # The truncation absorbs, so the matrix is regular; one solve is one step of inverse iteration.
-    p = scipy.linalg.solve_banded((3, 2), bands, _unit(size, 0), check_finite=False)
+    # The truncation absorbs, so the matrix is regular; what it loses comes back at the top.
+    p = scipy.linalg.solve_banded((3, 2), bands, _unit(size, -1), check_finite=False)
     return p / p.sum()
 
 

@@ -21,7 +21,7 @@ class Cost(NamedTuple):
 
 def cost(solve: Callable[[bf.Model], Any], b: float) -> Cost:
     job = partial(solve, MODELS["small"].replace(b=b, alpha_tilde=0.5 / b))
-    seconds = timed(job, budget=3.0).seconds
+    seconds = timed(job, budget=10.0).seconds
     tracemalloc.start()  # sees NumPy's arrays, and the kernels allocate nothing by the level
     levels = job().n_max + 1
     peak = tracemalloc.get_traced_memory()[1]
