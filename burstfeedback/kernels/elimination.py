@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from ..models.rates import Rates
 from .compiler import inlined, kernel
+from .dither import time_unit
 from .flights import kept, landed_or_kept
 
 Array: TypeAlias = NDArray[Any]
 
 # What becomes of a flight past the top level: it is killed, it lands there, or it never took off.
 ABSORB, REFLECT, REJECT = range(3)
-GOLDEN = 0.6180339887498949
 
 
 @inlined
@@ -87,9 +87,7 @@ def factor(rates: Rates, s: Any, low: int, boundary: int, T: Array, B: Array) ->
     for row in range(len(T) - 1, -1, -1):
         n = low + row
         censor(rates, n, s, H, A, killed, leave)
-        # Adding the same constant rate on every level would round the same way on every level.
-        # A unit of time that differs from level to level makes those errors cancel.
-        unit = 1 + (n * GOLDEN) % 1
+        unit = time_unit(n)
         for i in range(M):
             leave[i] *= unit
             for k in range(M):

@@ -4,6 +4,7 @@ from typing import Any
 
 from ..models.rates import TwoState
 from .compiler import kernel
+from .dither import time_unit
 from .elimination import Array
 from .flights import geometric, kept, landed_or_kept
 
@@ -22,8 +23,10 @@ def factor(rates: TwoState, s: Any, low: int, T: Array, B: Array) -> None:
         n = low + row
         a, c, d = (alpha + alpha_tilde * n) + lam0 * H01, beta + lam1 * H10, mu * n
         killed0, killed1 = s + lam0 * doomed0, s + lam1 * doomed1
-        leave0, leave1 = d + killed0, d + killed1
-        inverse = 1 / (a * leave1 + (c + leave1) * leave0)
+        unit = time_unit(n)
+        a, c = a * unit, c * unit
+        leave0, leave1 = killed0 * unit + d * unit, killed1 * unit + d * unit
+        inverse = unit / (a * leave1 + (c + leave1) * leave0)
         T00, T01, T10, T11 = (
             (c + leave1) * inverse,
             a * inverse,
