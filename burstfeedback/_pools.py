@@ -75,7 +75,7 @@ def connect(address: str) -> Any:
         from distributed import Client
     except ImportError as error:
         raise MissingDependencyError(
-            "A cluster needs Dask: pip install 'burstfeedback[dask]'."
+            "A cluster needs Dask: pip install 'dask[distributed]'."
         ) from error
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)

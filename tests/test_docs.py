@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pytest
 
+import burstfeedback as bf
 from burstfeedback.cli import main
 
 ROOT = Path(__file__).parent.parent
@@ -57,8 +58,18 @@ def test_examples_run(page, tmp_path, monkeypatch):
 @pages
 def test_links_lead_somewhere(page):
     prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
-    targets = re.findall(r"\]\(([\w./-]+\.\w+|[\w./-]+/)(?:#[^)]*)?\)", prose)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([^)]*))?\)", prose):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_reference_lists_every_public_name():
+    listed = set(re.findall(r"\w+", (ROOT / "docs/reference.md").read_text(encoding="utf-8")))
+    plots = [name for name, value in vars(bf.plot).items() if callable(value)]
+    assert {*bf.__all__, *bf.exact.__all__, *plots} - listed == set()
 
 
 @pytest.mark.parametrize(

@@ -93,4 +93,4 @@ def test_dask_is_optional(monkeypatch, capsys, client):
     monkeypatch.setitem(sys.modules, "distributed", None)
     axes = [f"{name}=1" for name in SMALL.parameters]
     assert main(["sweep", "--vary", *axes, "--scheduler", client.scheduler.address]) == 1
-    assert "burstfeedback[dask]" in capsys.readouterr().err
+    assert "dask[distributed]" in capsys.readouterr().err

@@ -96,7 +96,7 @@ class Sweep:
             import xarray
         except ImportError as error:
             raise MissingDependencyError(
-                "to_xarray needs xarray: pip install 'burstfeedback[xarray]'."
+                "to_xarray needs xarray: pip install xarray."
             ) from error
         from ..._export import to_json
 
