@@ -273,3 +273,18 @@ def test_no_single_stationary_law(gene, message):
 def test_a_bad_rate_is_reported_with_its_count(solve, rate, message):
     with pytest.raises(ValueError, match=message):
         solve(bf.Gene(["x"], production=rate))
+
+
+def test_states_that_meet_only_at_a_high_count():
+    def above_80(n):
+        return float(n > 80)
+
+    gene = bf.Gene(
+        ["a", "b"], switching={("a", "b"): above_80, ("b", "a"): [above_80] * 3}, production=5
+    )
+    p = bf.steady_state(gene)
+    assert p.promoter == pytest.approx([0.75, 0.25])
+    assert p.log_pmf[0] == pytest.approx(-5)
+    with pytest.raises(NoSteadyStateError, match="Raise n_max"):
+        bf.steady_state(gene, n_max=50)
+    assert bf.steady_state(gene, method="auto", n_max=90).promoter[0] == pytest.approx(0.75)

@@ -40,7 +40,8 @@ class TruncationStudy:
     """Errors at each `n_max`. Each dict maps "reflect", "reject" and "absorb" to an array.
 
     An absorbing truncation has no stationary law, so "absorb" stands for the long-time law of the
-    cells that remain. Without a stationary law, only `lost_mass` holds numbers.
+    cells that remain. Without a stationary law, only `lost_mass` holds numbers. A boundary
+    under which a short truncation has several laws gives NaN.
 
     Attributes
     ----------
@@ -221,10 +222,14 @@ def _errors(model: AnyModel, n_max: int, truth: Floats) -> Floats:
     """L1 error, bound, and relative errors of mean and variance (rows), by boundary (columns)."""
     reflected = steady_state(model, n_max=n_max)
     bound = math.nan if reflected.truncation_bound is None else reflected.truncation_bound
-    rejected = rejecting_law(model, n_max)
+    laws = (
+        reflected.joint,
+        rejecting_law(model, n_max),
+        surviving_law(model, n_max, reflected.joint),
+    )
     true_moments = np.array(moments_of(truth[None])[:2])
     columns = []
-    for joint in (reflected.joint, rejected, surviving_law(model, n_max, rejected)):
+    for joint in laws:
         moments = np.array(moments_of(joint)[:2])
         relative = (moments - true_moments) / np.where(true_moments > 0, true_moments, 1.0)
         by_triangle = np.minimum(bound + l1_distance(joint, reflected.joint), 2.0)

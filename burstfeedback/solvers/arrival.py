@@ -16,12 +16,11 @@ from .graph import Graph, Mask
 from .killed import Resolvent, escape_rate, inflow, rates_for, stopped
 from .modes import LONGEST, overflow
 from .refinement import outlook
+from .steady_levels import HORIZON
 
 JOB = "first_passage"
 # The share of tol that truncation may use. Levels are cheap, and std can magnify their error.
 TRUNCATION_SHARE = 1e-4
-# A plain function that seems to bar the way to the target is looked at up to this count.
-HORIZON = 20_000
 # Where the count drifts up, cells come back from the top less often than this.
 RETURNING = 0.01
 

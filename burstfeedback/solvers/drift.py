@@ -4,6 +4,7 @@
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -48,19 +49,45 @@ def tail_certificates(gene: Gene, top: int) -> list[Certificate]:
         return []
     forms = [cast(Form, reaction.rate) for reaction in gene._reactions]
     envelopes = np.array([form._envelope(top + 1, gene.parameters) for form in forms])
+    candidates = np.zeros(len(gene.states)), _balance(gene, [top + 1])[1][0]
+    proofs = [proof for each in candidates if (proof := _certificate(gene, envelopes, each))]
+    if not proofs and (searched := _search(gene, envelopes)) is not None:
+        proofs = [proof] if (proof := _certificate(gene, envelopes, searched)) else []
+    return proofs
+
+
+def _certificate(gene: Gene, envelopes: Floats, head_start: Floats) -> Certificate | None:
+    drift, scatter = np.zeros((2, len(head_start), 3))
+    for reaction, (lower, upper) in zip(gene._reactions, envelopes, strict=True):
+        mean, variance = jump_moments(gene, reaction)
+        change = mean + (head_start[reaction.target] - head_start[reaction.source])
+        drift[reaction.source] += change * (upper if change > 0 else lower)
+        scatter[reaction.source] += (change**2 + variance) * upper
+    constant, linear, quadratic = drift.max(axis=0)
+    if constant < 0 and linear <= 0 and quadratic <= 0:
+        return Certificate(head_start, -constant, -linear, scatter.max(axis=0))
+    return None
+
+
+def _search(gene: Gene, envelopes: Floats) -> Floats | None:
+    """Head starts that make every coefficient of Q V negative, by the widest relative margin."""
+    from scipy.optimize import linprog
+
     states = len(gene.states)
-    certificates = []
-    for head_start in (np.zeros(states), _balance(gene, top + 1)[1]):
-        drift, scatter = np.zeros((states, 3)), np.zeros((states, 3))
-        for reaction, (lower, upper) in zip(gene._reactions, envelopes, strict=True):
-            mean, variance = jump_moments(gene, reaction)
-            change = mean + (head_start[reaction.target] - head_start[reaction.source])
-            drift[reaction.source] += change * (upper if change > 0 else lower)
-            scatter[reaction.source] += (change**2 + variance) * upper
-        constant, linear, quadratic = drift.max(axis=0)
-        if constant < 0 and linear <= 0 and quadratic <= 0:
-            certificates.append(Certificate(head_start, -constant, -linear, scatter.max(axis=0)))
-    return certificates
+    # For each state and power of y: the coefficients of the head starts, and then a constant.
+    rows = np.zeros((states, 3, states + 1))
+    for reaction, rate in zip(gene._reactions, envelopes.mean(axis=1), strict=True):
+        rows[reaction.source, :, reaction.target] += rate
+        rows[reaction.source, :, reaction.source] -= rate
+        rows[reaction.source, :, -1] += rate * jump_moments(gene, reaction)[0]
+    rows = rows[rows.any(axis=2)]
+    if not (len(rows) and np.isfinite(rows).all()):
+        return None
+    rows /= np.abs(rows).max(axis=1, keepdims=True)
+    with_margin = np.column_stack([rows[:, :-1], np.ones(len(rows))])
+    limits = [(0, None)] * states + [(None, 1)]
+    best = linprog(-np.eye(states + 1)[-1], with_margin, -rows[:, -1], bounds=limits)
+    return np.maximum(best.x[:-1], 0.0) if best.success else None
 
 
 def jump_moments(gene: Gene, reaction: Reaction) -> tuple[float, float]:
@@ -78,14 +105,11 @@ def jump_moments(gene: Gene, reaction: Reaction) -> tuple[float, float]:
 
 def highest_rise(gene: Gene, levels: list[int]) -> int:
     """The last of `levels` at which n rises on average, with the promoter in equilibrium; or 0."""
-    highest = 0
-    for n in levels:
-        try:
-            if _balance(gene, n)[0] >= 0:
-                highest = n
-        except InputError:  # a user's function need not be defined this far out
-            break
-    return highest
+    try:
+        rising = np.flatnonzero(_balance(gene, levels)[0] >= 0)
+    except InputError:  # a user's function need not be defined this far out
+        return highest_rise(gene, levels[:-1]) if levels else 0
+    return levels[rising[-1]] if len(rising) else 0
 
 
 def mean_field_passes(
@@ -96,7 +120,7 @@ def mean_field_passes(
 
     def slope(time: float, state: Floats) -> Floats:
         gene = as_gene(segment.model).replace(**segment.parameters_at(start + time))
-        switching, drift = _frozen(gene, max(state[-1], 1.0))
+        (switching,), (drift,) = _frozen(gene, [max(state[-1], 1.0)])
         return np.append(state[:-1] @ switching, state[:-1] @ drift)
 
     def passed(_: float, state: Floats) -> float:
@@ -105,35 +129,39 @@ def mean_field_passes(
     passed.terminal = True  # type: ignore[attr-defined]
     span = (0, segment.stop - start)
     try:
+        if not segment.functions and _frozen(as_gene(segment.model), [level])[1].max() < 0:
+            return False
         solution = solve_ivp(slope, span, np.append(promoter, n), "BDF", events=passed)
     except ValueError:  # a user's function need not be defined this far out
         return False
     return bool(solution.status == 1)
 
 
-def _frozen(gene: Gene, n: float) -> tuple[Floats, Floats]:
-    """The promoter's generator (by rows) and the drift of n in each state, with n held fixed."""
-    states = len(gene.states)
-    switching, drift = np.zeros((states, states)), np.zeros(states)
+def _frozen(gene: Gene, levels: Sequence[float]) -> tuple[Floats, Floats]:
+    """With n held at each level: the promoter's generator, by rows, and the drift in each state."""
+    n, states = np.array(levels, np.float64), len(gene.states)
+    switching, drift = np.zeros((len(n), states, states)), np.zeros((len(n), states))
     for reaction in gene._reactions:
-        rate = reaction.evaluate(np.array([float(n)]), gene.parameters)[0]
-        drift[reaction.source] += rate * jump_moments(gene, reaction)[0]
+        rate = reaction.evaluate(n, gene.parameters)
+        drift[:, reaction.source] += rate * jump_moments(gene, reaction)[0]
         if reaction.source != reaction.target:
-            switching[reaction.source, reaction.target] += rate
-    return switching - np.diag(switching.sum(axis=1)), drift
+            switching[:, reaction.source, reaction.target] += rate
+            switching[:, reaction.source, reaction.source] -= rate
+    return switching, drift
 
 
-def _balance(gene: Gene, n: int) -> tuple[float, Floats]:
-    """The average drift at n, and the head starts that give every state that same drift."""
-    switching, drift = _frozen(gene, n)
-    speed = np.abs(switching).max() or 1.0
-    system = np.column_stack([np.ones(len(drift)), -switching[:, 1:] / speed])
-    try:
-        solution = np.linalg.solve(system, drift)
-    except np.linalg.LinAlgError:  # the promoter has no single equilibrium at this n
-        return drift.max(), np.zeros(len(drift))
-    head_start = np.append(0.0, solution[1:] / speed)
-    return solution[0], head_start - head_start.min()
+def _balance(gene: Gene, levels: Sequence[float]) -> tuple[Floats, Floats]:
+    """At each level: the average drift, and the head starts that give every state that drift."""
+    switching, drift = _frozen(gene, levels)
+    speed = np.abs(switching).max(axis=(1, 2)) + 1e-300
+    system = -switching / speed[:, None, None]
+    system[:, :, 0] = 1
+    regular = np.linalg.slogdet(system).sign != 0  # the promoter has a single equilibrium
+    solution = np.zeros(drift.shape)
+    solution[regular] = np.linalg.solve(system[regular], drift[regular, :, None])[..., 0]
+    average = np.where(regular, solution[:, 0], drift.max(axis=1))
+    solution[:, 0] = 0
+    return average, (solution - solution.min(axis=1, keepdims=True)) / speed[:, None]
 
 
 def _quotient(top: float, bottom: float) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from .. import _checks
 from .._checks import Floats
 from .._limits import MAX_STEADY_LEVELS, out_of_memory, require_levels
-from ..errors import InputError, ToleranceError, TooLargeError
+from ..errors import InputError, NoSteadyStateError, ToleranceError, TooLargeError
 from ..models.model import Model
 from ..models.rates import AnyModel, require_model
 from ..models.stationarity import require_unique_law
@@ -35,7 +35,11 @@ class SteadyState(Distribution):
     @cached_property
     def log_joint(self) -> Floats:
         """ln P(σ, n), accurate also where `joint` underflows."""
-        logs = log_law(self.model, self.n_max)
+        try:
+            logs = log_law(self.model, self.n_max)
+        except NoSteadyStateError:  # the promoter states meet only on levels that were trimmed
+            top = converge(self.model, REFERENCE_TOL).top
+            logs = log_law(self.model, top)[:, : self.n_max + 1].copy()
         if self.method == "auto":
             np.log(self.joint, out=logs, where=self.joint > NORMAL)
         return frozen(logs)
@@ -108,7 +112,14 @@ def steady_state(
 
 def _at(model: AnyModel, n_max: int, tol: float) -> Converged:
     """The reflecting truncation at n_max, with the best error statement that is affordable."""
-    joint, spread, tail = truncated(model, n_max)
+    try:
+        joint, spread, tail = truncated(model, n_max)
+    except NoSteadyStateError:
+        _reference(model, n_max)  # which raises if the gene itself is to blame
+        raise NoSteadyStateError(
+            f"steady_state: the promoter states of {model} do not all meet below n_max={n_max}, so "
+            "that truncation has several stationary laws. Raise n_max."
+        ) from None
     if not np.isfinite(joint).all():
         raise out_of_reach(model, tol, math.inf)
     proven = isinstance(model, Model) or not is_opaque(model)
@@ -135,7 +146,11 @@ def _by_matrix(
 
     if automatic:
         # Trimming is not reflection: the matrix may need the levels that were trimmed off.
-        trimmed = _at(model, solution.joint.shape[1] - 1, tol)
-        solution = trimmed if trimmed.error <= tol / 2 else _at(model, solution.top, tol)
+        trimmed = None
+        with contextlib.suppress(NoSteadyStateError):
+            trimmed = _at(model, solution.joint.shape[1] - 1, tol)
+        solution = (
+            trimmed if trimmed and trimmed.error <= tol / 2 else _at(model, solution.top, tol)
+        )
     spare = tol - solution.error if automatic else tol
     return solution._replace(joint=null_vector(model, solution.top, method, solution.joint, spare))

@@ -21,6 +21,8 @@ from .graph import Graph
 PROBES = [round(8 * 2 ** (half / 2)) for half in range(54)]
 # A proof that needs more levels than this, and than the law itself, gives way to an estimate.
 PROOF_LEVELS = 1_000_000
+# A plain function that seems to bar the way between states is looked at up to this count.
+HORIZON = 20_000
 # An estimate of the tail extrapolates its decay; this allows for that decay slowing down.
 ESTIMATE_MARGIN = 10.0
 
@@ -93,13 +95,17 @@ def _plan(gene: Gene) -> tuple[float, bool]:
     jumps = np.array([(0, 0)] + [jump_moments(gene, reaction) for reaction in gene._reactions])
     phases = len(tabulate(gene, 0).land)
     nearby = 2 * phases + 32
+    try:
+        _stays_below(gene, nearby)
+    except NoSteadyStateError:  # the states may meet only at a higher count
+        _stays_below(gene, nearby := max(nearby, HORIZON))
     # A named form is zero or positive at all n ≥ 2 alike, so a few levels show the structure.
     if not is_opaque(gene) and _stays_below(gene, nearby):
         return nearby, True
     rise = highest_rise(gene, PROBES)
     if rise == PROBES[-1]:
-        if _stays_below(gene, 32 * nearby):
-            return 32 * nearby, False
+        if _stays_below(gene, far := max(nearby, 1000)):
+            return far, False
         raise NoSteadyStateError(
             f"{gene} has no stationary law: even at n={rise:.2g}, production keeps up with decay, "
             "so the count does not settle. Use evolve."
