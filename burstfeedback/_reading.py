@@ -32,9 +32,11 @@ def reading(path: Any) -> Iterator[BinaryIO]:
 
 
 def unicode_encoding(data: bytes) -> str:
-    """The codec that a byte-order mark or a zero in the first character points to, or UTF-8."""
+    """The codec that a byte-order mark or the zero bytes point to, or UTF-8."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    return {0: "utf-16-be", 1: "utf-16-le"}.get(data.find(b"\0"), "utf-8")
+    if data.count(0) > len(data) / 4:  # digits in UTF-16 have a zero in every other byte
+        return "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    return "utf-8"

@@ -1,6 +1,5 @@
 """From the bytes of a text file or a workbook to numbered rows of cells."""
 
-import codecs
 import csv
 import io
 import re
@@ -12,6 +11,7 @@ from typing import Any, NamedTuple
 
 from .. import _checks
 from .._files import PathLike
+from .._reading import unicode_encoding
 from ..errors import InputError, TooLargeError
 from .cells import is_number, key
 
@@ -20,13 +20,6 @@ MAX_FILE_BYTES = 100 * 2**20
 # Enough lines to outvote any title, and few enough to try every separator on.
 SAMPLE_LINES = 200
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "mac_roman", "cp850", "cp437"),
     *("cp932", "gb18030", "cp949", "cp950"),
@@ -78,12 +71,8 @@ def _require_size(path: PathLike, size: int) -> None:
 
 
 def _decode(data: bytes, wanted: Sequence[str]) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return data.decode(encoding, "replace")
-    if data.count(0) > len(data) / 4:  # digits in UTF-16 have a zero in every other byte
-        little = data[1::2].count(0) > data[::2].count(0)
-        return data.decode("utf-16-le" if little else "utf-16-be", "replace")
+    if (encoding := unicode_encoding(data)) != "utf-8":
+        return data.decode(encoding, "replace")
     try:
         return data.decode()
     except UnicodeDecodeError:

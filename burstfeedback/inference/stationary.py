@@ -101,7 +101,7 @@ def stationary_law(model: AnyModel, directions: Sequence[Direction], top: int) -
 def _mantissas(rates: Rates, recurrent: Recurrent, dtype: Any) -> tuple[np.ndarray, np.ndarray]:
     (levels, states, _), (floor, anchor, _) = rates.switch.shape, recurrent
     T, B = (np.empty(shape, dtype) for shape in factor_shapes(rates, levels - 1 - floor))
-    H = elimination.factor(rates, 0.0, floor + 1, True, T, B)
+    H = elimination.factor(rates, 0.0, floor + 1, elimination.REFLECT, T, B)
     law, powers = np.zeros((states, levels), dtype), np.zeros(levels, np.int32)
     stationary.climb(rates, floor, anchor, T, B, H, anchor, law, powers)
     return law, powers

@@ -11,7 +11,9 @@ import numpy as np
 from .._checks import Floats
 from ..models.rates import TwoState
 from .compiler import kernel
+from .flights import geometric, kept
 from .scaling import UNIT, rescale
+from .two_state_steady import descend
 
 # Columns of the tape. Row n has H_n, then the flights into level n and P_n on that level's scale.
 H00, H01, H10, H11, F0, F1, P0, P1, FACTOR, SHARE = range(10)
@@ -20,24 +22,21 @@ H00, H01, H10, H11, F0, F1, P0, P1, FACTOR, SHARE = range(10)
 @kernel
 def record(rates: TwoState, top: int) -> tuple[Floats, Floats]:
     """ln P(n) of the reflecting truncation, and the tape that `replay` needs."""
-    lam0, lam1, b, alpha, alpha_tilde, beta, mu = rates
-    p, q = 1 / (1 + b), b / (1 + b)
+    lam0, lam1, b, _, _, _, mu = rates
+    p, q = geometric(b)
     tape, log_pmf = np.empty((top + 1, 10)), np.empty(top + 1)
-    h00, h01, h10, h11 = 1.0, 0.0, 0.0, 1.0
+    H = (1.0, 0.0, 0.0, 1.0)
     for n in range(top, -1, -1):
-        tape[n, H00], tape[n, H01], tape[n, H10], tape[n, H11] = h00, h01, h10, h11
-        a, c, d = (alpha + alpha_tilde * n) + lam0 * h01, beta + lam1 * h10, mu * n
-        r = 1 / (a + c + d)
-        h00, h01 = (c + d * (p + q * h00)) * r, (a + d * q * h01) * r
-        h10, h11 = (c + d * q * h10) * r, (a + d * (p + q * h11)) * r
+        tape[n, H00], tape[n, H01], tape[n, H10], tape[n, H11] = H
+        H = descend(rates, float(n), H)
 
     # With d = 0, the last step left (c, a) / (a + c) in each row, and that is P_0.
-    p0, p1, f0, f1 = h00, h01, 0.0, 0.0
+    p0, p1, f0, f1 = H[0], H[1], 0.0, 0.0
     power, log_total, total = 0, -math.inf, 0.0
     for n in range(top + 1):
         factor, before = 1.0, power
         if n > 0:
-            f0, f1 = q * f0 + lam0 * p0, q * f1 + lam1 * p1
+            f0, f1 = lam0 * p0 + kept(p, q, f0), lam1 * p1 + kept(p, q, f1)
             if not 1 / UNIT <= f0 + f1 <= UNIT:
                 factor, power = rescale(f0 + f1, power)
                 f0, f1 = f0 * factor, f1 * factor
@@ -66,7 +65,7 @@ def record(rates: TwoState, top: int) -> tuple[Floats, Floats]:
 def replay(rates: TwoState, tape: Floats, w: Floats) -> TwoState:
     """The gradient of Σ w_n ln P(n) with respect to the rates. Overwrites part of the tape."""
     lam0, lam1, b, alpha, alpha_tilde, beta, mu = rates
-    p, q = 1 / (1 + b), b / (1 + b)
+    p, q = geometric(b)
     cells = w.sum()
     dlam0 = dlam1 = dq = dalpha = dalpha_tilde = dbeta = dmu = 0.0
     df0 = df1 = dp0 = dp1 = 0.0

@@ -9,11 +9,12 @@ import numpy as np
 from ..models.rates import Rates, TwoState
 from .compiler import kernel
 from .elimination import Array
+from .flights import geometric
 
 
 @kernel
 def two_state_source(rates: TwoState, slope: TwoState, x: Array, y: Array) -> complex:
-    p, q = 1 / (1 + rates.b), rates.b / (1 + rates.b)
+    p, q = geometric(rates.b)
     dq = slope.b * p * p
     f0 = f1 = df0 = df1 = 0j
     for n in range(x.shape[1]):

@@ -55,14 +55,14 @@ def _quantile(mean: float, b: float, depth: float) -> float:
 
 
 @inlined
-def _descend(rates: TwoState, n: float, H: Matrix) -> Matrix:
+def descend(rates: TwoState, n: float, H: Matrix) -> Matrix:
     """H_{n−1} from H_n."""
     p, q = geometric(rates.b)
     a = (rates.alpha + rates.alpha_tilde * n) + rates.lam0 * H[1]
-    c = rates.beta + rates.lam1 * H[2]
-    H00, H01 = c + n * landed_or_kept(p, q, H[0]), a + n * kept(p, q, H[1])
-    H10, H11 = c + n * kept(p, q, H[2]), a + n * landed_or_kept(p, q, H[3])
-    # Both rows sum to a + c + n, but dividing each by its own sum leaves rounding no bias.
+    c, d = rates.beta + rates.lam1 * H[2], rates.mu * n
+    H00, H01 = c + d * landed_or_kept(p, q, H[0]), a + d * kept(p, q, H[1])
+    H10, H11 = c + d * kept(p, q, H[2]), a + d * landed_or_kept(p, q, H[3])
+    # Both rows sum to a + c + d, but dividing each by its own sum leaves rounding no bias.
     first, second = 1 / (H00 + H01), 1 / (H10 + H11)
     return H00 * first, H01 * first, H10 * second, H11 * second
 
@@ -113,7 +113,7 @@ def sweep(rates: TwoState, reflect: bool, P: Floats, powers: Powers) -> Matrix:
     moved = 0.0 if reflect or settled else 1.0
     H, K = (1.0, 0.0, moved, 1 - moved), (1 - moved, moved, 0.0, 1.0)
     for n in range(top, 0, -1):
-        H, K = _descend(rates, float(n), H), _descend(rates, float(n), K)
+        H, K = descend(rates, float(n), H), descend(rates, float(n), K)
         P[0, 0, n], P[0, 1, n] = _pack(H[0], H[1]), _pack(H[3], H[2])
         P[1, 0, n], P[1, 1, n] = _pack(K[0], K[1]), _pack(K[3], K[2])
     P[0, 0, 0], P[0, 1, 0], f = _start(rates, H)
