@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._checks import Floats
-from .._limits import require_memory
+from .._limits import MAX_BYTES, require_memory
 from ..errors import InputError, ToleranceError
 from ..kernels.expansion import MAX_TERMS, NODES_PER_UNIT, SPAN, coefficients, expand, series
 from ..kernels.resolvent import factor_shapes
@@ -112,7 +112,8 @@ class SeriesStepper:
         if sum(sizes) > len(self._buffer):
             require_memory(f"evolve: a window of {levels:,} levels", 8 * sum(sizes), "Rescale it.")
             self._buffer = np.empty(0)  # let go of the old one first
-            self._buffer = np.empty(sum(sizes) * 5 // 4)
+            # Pages that are never touched cost nothing, and a new buffer must fault its own in.
+            self._buffer = np.empty(min(2 * sum(sizes), MAX_BYTES // 8))
         arrays, used = [], 0
         for shape, size in zip(shapes, sizes, strict=True):
             arrays.append(self._buffer[used : used + size].reshape(shape))

@@ -17,6 +17,8 @@ Observable: TypeAlias = Callable[[Any, Any], Any]
 
 # Where only moments are kept, distributions are formed about this many numbers at a time.
 BLOCK = 2**17
+# The share of the outputs that come before room is made for all.
+EARLY = 0.2
 
 
 class Recorder:
@@ -29,7 +31,7 @@ class Recorder:
         self.lost, self.error = np.zeros(count), np.zeros(count)
         self.expected = {name: np.zeros(count) for name in observables}
         self._observables, self._states = observables, states
-        self._joints = np.zeros((count, states, 0)) if keep_joint else None
+        self._joints = np.zeros((0, states, 0)) if keep_joint else None
         rows = 0 if keep_joint else count
         self._moments = Moments(np.zeros(rows), np.zeros(rows), np.zeros((rows, states)))
 
@@ -38,6 +40,7 @@ class Recorder:
     ) -> None:
         """Take the next outputs, on `levels` levels from `low`; `lost` came before this step."""
         self.n_max = max(self.n_max, low + levels - 1)
+        self._make_room(self.done + len(times))
         weights = {name: self._weights(name, low, levels) for name in self._observables}
         rows = max(BLOCK // (self._states * levels), 16)
         for first in range(0, len(times), rows):
@@ -46,7 +49,7 @@ class Recorder:
             if self._joints is None:
                 whole, row, column = np.empty((len(some), self._states, levels)), 0, 0
             else:
-                whole, row, column = self._room(self._joints), self.done, low
+                whole, row, column = self._joints, self.done, low
             joints = whole[row : row + len(some), :, column : column + levels]
             self.lost[these], self.error[these] = lost + between(some, joints), error
             clip(whole, row, row + len(some), column, column + levels)
@@ -60,19 +63,24 @@ class Recorder:
     def kept(self) -> Floats | Moments:
         return self._moments if self._joints is None else self._joints[:, :, : self.n_max + 1]
 
-    def _room(self, joints: Floats) -> Floats:
-        count, states, capacity = joints.shape
-        if self.n_max < capacity:
-            return joints
+    def _make_room(self, outputs: int) -> None:
+        """Enlarge the array of distributions, if need be, to hold this many."""
+        if self._joints is None:
+            return
+        count, (rows, states, levels) = len(self.lost), self._joints.shape
+        if outputs <= rows and self.n_max < levels:
+            return
         require_memory(
             f"evolve: keeping {count:,} distributions of {self.n_max + 1:,} levels",
             8 * count * states * (self.n_max + 1),
             'Ask for fewer times, or pass keep="moments".',
         )
-        spare = self.n_max // (4 if capacity else 8) if self.done + 1 < count else 0
-        self._joints = np.zeros((count, states, self.n_max + 1 + spare))
-        self._joints[: self.done, :, :capacity] = joints[: self.done]
-        return self._joints
+        # The window widens mostly early on, so the first outputs wait in a small array.
+        rows = early if outputs <= (early := int(EARLY * count)) else count
+        spare = self.n_max // 6 if outputs < rows else 0
+        filled, self._joints = self._joints, np.zeros((rows, states, self.n_max + 1 + spare))
+        used = min(levels, self.n_max + 1)
+        self._joints[: self.done, :, :used] = filled[: self.done, :, :used]
 
     def _weights(self, name: str, low: int, levels: int) -> Floats:
         state, n = np.ogrid[: self._states, low : low + levels]
