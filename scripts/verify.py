@@ -2,12 +2,16 @@
 
 Rates run from 1e-6 to 1e6 times mu and b from 1e-3 to 1e3, with exact zeros. Moments are compared
 with the closed form, distributions with 32-digit arithmetic, and time courses with a dense
-exponential. The exit status is 1 if an answer is wrong, a bound is violated or bounds are loose.
+exponential. The exit status is 1 for a wrong answer, a violated or loose bound, or an automatic
+truncation over twice what is needed.
 """
 
 import argparse
 import sys
 from collections import Counter
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 from oracles import dense_evolve, extended_steady
@@ -22,7 +26,9 @@ STEADY_TOL, EVOLVE_TOL, MOMENT_TOL = 1e-12, 1e-10, 1e-8
 ROUNDING = 2e-16
 # The dense exponential is good to about this, and is tried with these numbers of levels.
 DENSE_ERROR, DENSE_LEVELS, LARGEST_DENSE_BURST = 2e-14, (50, 150), 5
+SPARE_LEVELS = 36
 ZERO_CHANCE = 0.08
+FAILURES = ("wrong answers", "violated bounds", "oversized truncations")
 LOOSE, MOST_LOOSE = 10, 0.05
 
 
@@ -79,6 +85,10 @@ def check_law(model: bf.Model, p: bf.SteadyState, rng: np.random.Generator, tall
     tally.bound(p.truncation_bound, error, rounding, "automatic truncation")
     tally.inside(p.bounds.joint, truth[:, : p.n_max + 1], "joint")
     tail = np.cumsum(truth.sum(axis=0)[::-1])[::-1]
+    squares = (np.arange(len(tail)) - p.mean) ** 2 * truth.sum(axis=0)
+    scatter = np.cumsum(squares[::-1])[::-1]
+    needed = np.sum((2 * tail > STEADY_TOL) | (scatter > MOMENT_TOL / 100 * p.variance))
+    tally.require(p.n_max <= 2 * needed + SPARE_LEVELS, "oversized truncations", f"{p.n_max}")
     x = int(rng.integers(p.n_max + 1))
     tally.inside(p.bounds.at_least(x), min(truth[:, x:].sum(), 1), f"n >= {x}")
 
@@ -126,15 +136,22 @@ def check_evolve(model: bf.Model, rng: np.random.Generator, tally: Tally) -> Non
     tally.counts["checked over time"] += 1
 
 
-def verify(seeds: range, levels: int) -> bool:
+def check(seed: int, levels: int) -> Tally:
+    rng, tally = np.random.default_rng(seed), Tally()
+    model = draw(rng)
+    tally.case = f"seed {seed}, {model}"
+    check_steady(model, rng, levels, tally)
+    check_evolve(model, rng, tally)
+    return tally
+
+
+def verify(seeds: range, levels: int, mapper: Callable[..., Iterator[Tally]] = map) -> bool:
     tally = Tally()
-    for seed in tqdm(seeds, disable=None, leave=False):
-        rng = np.random.default_rng(seed)
-        model = draw(rng)
-        tally.case = f"seed {seed}, {model}"
-        check_steady(model, rng, levels, tally)
-        check_evolve(model, rng, tally)
-    failures = {kind: tally.counts.pop(kind, 0) for kind in ("wrong answers", "violated bounds")}
+    each_model = mapper(partial(check, levels=levels), seeds)
+    for each in tqdm(each_model, total=len(seeds), disable=None, leave=False):
+        tally.counts += each.counts
+        tally.overshoots += each.overshoots
+    failures = {kind: tally.counts.pop(kind, 0) for kind in FAILURES}
     for name, count in [("models", len(seeds)), *failures.items(), *sorted(tally.counts.items())]:
         print(f"{name}: {count:,}")
     overshoots = np.array(tally.overshoots or [np.nan])
@@ -157,8 +174,10 @@ def main() -> int:
         default=300_000,
         help="past this many levels, check the moments alone (default: 300000)",
     )
+    parser.add_argument("--workers", type=int, default=2, help="processes, of up to 6 GB each")
     args = parser.parse_args()
-    return 0 if verify(range(args.seed, args.seed + args.models), args.levels) else 1
+    with ProcessPoolExecutor(args.workers) as pool:
+        return 0 if verify(range(args.seed, args.seed + args.models), args.levels, pool.map) else 1
 
 
 if __name__ == "__main__":

@@ -244,7 +244,7 @@ def test_xarray(mixed):
 
 def test_xarray_is_optional(mixed, monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
-    with pytest.raises(MissingDependencyError, match=r"burstfeedback\[xarray\]"):
+    with pytest.raises(MissingDependencyError, match="pip install xarray"):
         mixed.to_xarray()
 
 

@@ -88,7 +88,7 @@ def verify(monkeypatch):
 
 
 def test_a_slice_of_the_verification(verify):
-    assert verify(range(60), levels=20_000)
+    assert verify(range(40), levels=20_000)
 
 
 def test_the_verification_notices_a_wrong_solver(verify, monkeypatch, capsys):

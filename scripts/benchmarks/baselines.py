@@ -79,8 +79,14 @@ def banded(model: bf.Model, n_max: int) -> Floats:
     return p / p.sum()
 
 
-def dense_expm(Q: Floats, times: Floats) -> Floats:
+def dense_expm(Q: Floats, times: Floats, deadline: float = math.inf) -> Floats:
     """For evenly spaced times from 0, starting in the first state."""
+    # It cannot be interrupted, but it takes over six matrix products.
+    if deadline < math.inf:
+        ones = np.ones((len(Q) // 8, len(Q)))
+        product = 64 * timed(lambda: ones @ ones.T.copy(), budget=0.0).seconds
+        if time.perf_counter() + 6 * product > deadline:
+            raise OutpacedError
     step = scipy.linalg.expm(Q * times[1])
     path = [_unit(len(Q), 0)]
     for _ in times[1:]:
@@ -113,23 +119,28 @@ def fastest_steady(assemble: Assemble) -> tuple[str, Timed]:
     )
 
 
-def fastest_evolve(assemble: Assemble, times: Floats) -> tuple[str, Timed]:
+def fastest_evolve(
+    assemble: Assemble, times: Floats, patience: float = math.inf
+) -> tuple[str, Timed]:
     return _fastest(
         {
-            "dense expm": lambda _: dense_expm(assemble(), times),
+            "dense expm": lambda deadline: dense_expm(assemble(), times, deadline),
             "expm_multiply": lambda deadline: expm_multiply(assemble(), times, deadline),
             "LSODA": lambda deadline: integrate(assemble(), times, deadline, "LSODA"),
             "BDF": lambda deadline: integrate(assemble(), times, deadline, "BDF"),
-        }
+        },
+        patience,
     )
 
 
-def _fastest(rivals: Mapping[str, Callable[[float], Any]]) -> tuple[str, Timed]:
-    """The winner's name and timing. A rival gives up at twice the best time so far."""
-    winner, best = "", Timed(math.inf, None)
+def _fastest(
+    rivals: Mapping[str, Callable[[float], Any]], patience: float = math.inf
+) -> tuple[str, Timed]:
+    """The winner's name and timing. A rival gives up at the best time so far, or at `patience`."""
+    winner, best = "", Timed(patience, None)
     for name, rival in rivals.items():
 
-        def job(rival: Callable[[float], Any] = rival, limit: float = 2 * best.seconds) -> Any:
+        def job(rival: Callable[[float], Any] = rival, limit: float = best.seconds) -> Any:
             return rival(time.perf_counter() + limit)
 
         try:

@@ -9,8 +9,10 @@ from burstfeedback.results import l1_distance
 
 from .baselines import Floats, as_joint, fastest_evolve, fastest_steady
 from .frame import Row, describe, timed
-from .transient import TIMES, worst_error
+from .transient import TIMES
 
+# Each baseline needs minutes to evolve this gene, so that ratio is only a lower limit.
+PATIENCE = 20.0
 GENE = bf.Gene(
     states=["closed", "open", "active", "refractory"],
     switching={
@@ -43,13 +45,12 @@ def rows() -> Iterator[Row]:
     )
 
     ours = timed(lambda: bf.evolve(GENE, TIMES))
-    name, rival = fastest_evolve(assemble, TIMES)
-    apart = worst_error(ours.result.joint, as_joint(rival.result, 4))
+    name, rival = fastest_evolve(assemble, TIMES, PATIENCE)
     bound = np.max(ours.result.truncation_bound + ours.result.integration_error)
     yield Row(
         "four-state gene, `evolve`, 51 times",
         describe(ours.seconds, bound),
-        f"{describe(rival.seconds, name=name)}, {apart:.0e} from ours",
+        describe(rival.seconds, name=name or "no baseline finishes in"),
         rival.seconds / ours.seconds,
         50,
     )

@@ -95,9 +95,7 @@ class Sweep:
         try:
             import xarray
         except ImportError as error:
-            raise MissingDependencyError(
-                "to_xarray needs xarray: pip install xarray."
-            ) from error
+            raise MissingDependencyError("to_xarray needs xarray: pip install xarray.") from error
         from ..._export import to_json
 
         taken = [*self.axes, *self.values]
