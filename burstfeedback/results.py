@@ -1,7 +1,6 @@
 """Distributions and trajectories, as the solvers return them."""
 
 import dataclasses
-import operator
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 
 from ._checks import Floats
 from ._files import PathLike
-from .errors import InputError
+from .errors import InputError, InputTypeError
 from .models.rates import AnyModel
 
 
@@ -235,7 +234,9 @@ class Trajectory(Saveable):
         return len(self.times)
 
     def __getitem__(self, index: int) -> Distribution:
-        i = operator.index(index)
+        if not isinstance(index, int | np.integer):
+            raise InputTypeError(f"A trajectory takes one index, got {index!r}. Slice its arrays.")
+        i = int(index)
         return Distribution(
             self.joint[i],
             self.model,

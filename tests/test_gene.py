@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.linalg import expm
 
 import burstfeedback as bf
-from burstfeedback.errors import NoSteadyStateError
+from burstfeedback.errors import NoSteadyStateError, TooLargeError
 
 
 def as_gene(model, opaque=False):
@@ -288,3 +288,14 @@ def test_states_that_meet_only_at_a_high_count():
     with pytest.raises(NoSteadyStateError, match="Raise n_max"):
         bf.steady_state(gene, n_max=50)
     assert bf.steady_state(gene, method="auto", n_max=90).promoter[0] == pytest.approx(0.75)
+
+
+@pytest.mark.parametrize("burst", [bf.Geometric(1e12), bf.Fixed(20_000)])
+def test_a_huge_gene_is_too_large_and_not_lawless(burst):
+    with pytest.raises(TooLargeError, match="over the limit"):
+        bf.steady_state(bf.Gene(["x"], production=3, burst=burst))
+
+
+def test_a_huge_mean_is_not_taken_for_endless_growth():
+    with pytest.raises(TooLargeError):
+        bf.first_passage(bf.Gene(["x"], production=1e12), at_most=0, initial=(0, 5))

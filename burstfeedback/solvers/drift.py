@@ -17,6 +17,10 @@ from ..models.gene import Gene, Reaction
 from ..models.protocol import Segment
 from ..models.rates import as_gene
 
+# Where a gene's drift is sampled: up to well past the size limit, and then very sparsely.
+PROBES = [round(8 * 2 ** (half / 2)) for half in range(54)]
+FAR_COUNTS = (PROBES[-1], 1e14, 1e30, 1e100)
+
 
 class Certificate(NamedTuple):
     """Facts about V = y + head_start[σ], where y = n − top, that hold for every y ≥ 1."""
@@ -56,6 +60,7 @@ def tail_certificates(gene: Gene, top: int) -> list[Certificate]:
     return proofs
 
 
+@np.errstate(over="ignore", invalid="ignore")  # an infinite coefficient just proves nothing
 def _certificate(gene: Gene, envelopes: Floats, head_start: Floats) -> Certificate | None:
     drift, scatter = np.zeros((2, len(head_start), 3))
     for reaction, (lower, upper) in zip(gene._reactions, envelopes, strict=True):
@@ -110,6 +115,17 @@ def highest_rise(gene: Gene, levels: list[int]) -> int:
     except InputError:  # a user's function need not be defined this far out
         return highest_rise(gene, levels[:-1]) if levels else 0
     return levels[rising[-1]] if len(rising) else 0
+
+
+def runs_away(gene: Gene) -> bool:
+    """Whether n rises on average at every large count, and not just past the size limit."""
+    for n in FAR_COUNTS:
+        try:
+            if _balance(gene, [n])[0][0] < 0:
+                return False
+        except InputError:  # a user's function need not be defined this far out
+            return n > FAR_COUNTS[0]
+    return True
 
 
 def mean_field_passes(

@@ -156,6 +156,7 @@ def _rebalance(rates: Rates, joint: Floats) -> None:
         joint[held] *= weights[:, None]
 
 
+@np.errstate(over="ignore", invalid="ignore")  # an infinite bound is still a bound
 def _tail(model: AnyModel, rates: Rates, top: int, flux: Floats) -> Floats:
     """The best tail bounds that can be proven, given each restart law's flux by phase."""
     best = np.full(3, math.inf)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
+from .._limits import require_memory
 from ..errors import NoSteadyStateError
 from ..models.rates import Rates
 
@@ -29,6 +30,8 @@ class Graph:
 
     def __init__(self, rates: Rates, reflecting: bool) -> None:
         levels, M, _ = rates.switch.shape
+        size = GRAPH_BYTES * levels * (M + len(rates.land))
+        require_memory(f"This gene on {levels:,} levels", size, "Rescale it.")
         # On each level there are M states, then the phases of a flight that is leaving it.
         node = np.arange(levels * (M + len(rates.land)), dtype=np.int32).reshape(levels, -1)
         flight = node[:, M:]

@@ -7,8 +7,7 @@ from typing import NamedTuple, TypeVar
 from .._limits import out_of_memory
 from ..errors import ToleranceError
 from ..models.rates import AnyModel, as_gene
-from .drift import highest_rise, jump_moments
-from .steady_levels import PROBES
+from .drift import PROBES, highest_rise, jump_moments, runs_away
 
 T = TypeVar("T")
 
@@ -32,8 +31,7 @@ def outlook(model: AnyModel, occupied: int = 0) -> Outlook:
     """The first top level to try, for cells that start with up to `occupied` proteins."""
     gene = as_gene(model)
     rise = highest_rise(gene, PROBES)
-    runaway = rise == PROBES[-1]
-    if runaway:
+    if runaway := runs_away(gene):
         rise = max((2 * n for n in PROBES if not highest_rise(gene, [n])), default=0)
     jumps = [jump_moments(gene, reaction) for reaction in gene._reactions]
     tail = max((2 * mean + TAIL_BURSTS * math.sqrt(spread) for mean, spread in jumps), default=0)

@@ -13,12 +13,10 @@ from ..kernels.levels import OUT_OF_REACH, review
 from ..models.gene import Gene
 from ..models.model import Model
 from ..models.rates import AnyModel, tabulate, two_state
-from .drift import highest_rise, is_opaque, jump_moments, tail_certificates
+from .drift import PROBES, highest_rise, is_opaque, jump_moments, runs_away, tail_certificates
 from .enclosure import truncated, workspace
 from .graph import Graph
 
-# Where a gene's drift is sampled: up to well past the size limit.
-PROBES = [round(8 * 2 ** (half / 2)) for half in range(54)]
 # A proof that needs more levels than this, and than the law itself, gives way to an estimate.
 PROOF_LEVELS = 1_000_000
 # A plain function that seems to bar the way between states is looked at up to this count.
@@ -102,15 +100,16 @@ def _plan(gene: Gene) -> tuple[float, bool]:
     # A named form is zero or positive at all n ≥ 2 alike, so a few levels show the structure.
     if not is_opaque(gene) and _stays_below(gene, nearby):
         return nearby, True
-    rise = highest_rise(gene, PROBES)
-    if rise == PROBES[-1]:
+    if runs_away(gene):
         if _stays_below(gene, far := max(nearby, 1000)):
             return far, False
         raise NoSteadyStateError(
-            f"{gene} has no stationary law: even at n={rise:.2g}, production keeps up with decay, "
+            f"{gene} has no stationary law: production keeps up with decay at every large n, "
             "so the count does not settle. Use evolve."
         )
-    wanted = 1.5 * rise + 30 * math.sqrt(jumps[:, 1].max()) + nearby
+    wanted = 1.5 * highest_rise(gene, PROBES) + 30 * math.sqrt(jumps[:, 1].max()) + nearby
+    if not wanted <= MAX_STEADY_LEVELS:
+        return wanted, False
     for top in [wanted, *(n for n in PROBES if wanted < n <= PROOF_LEVELS)]:
         if tail_certificates(gene, int(top)):
             return top, True
