@@ -55,7 +55,7 @@ class Scheme(NamedTuple):
 def scheme() -> Scheme:
     radau = np.zeros(STAGES + 1)
     radau[-2:] = -1, 1
-    x = np.append(np.sort(legendre.legroots(radau))[:-1], 1.0)
+    x = np.append(np.sort(legendre.legroots(radau).real)[:-1], 1.0)
     nodes = (x + 1) / 2
     gaps = np.diff(nodes, prepend=0.0)
     checks = np.append(0.0, (nodes - gaps / 2)[1:])
