@@ -1,12 +1,15 @@
 """Settings for the tests and the doctests alike."""
 
 import os
+import signal
 import sys
 from collections.abc import Iterator
 
 import pytest
 
 os.environ["MPLBACKEND"] = "agg"  # so that --plot never waits on a window
+# A shell starts a background job with Ctrl-C ignored, and some tests press it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)

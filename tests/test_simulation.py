@@ -160,7 +160,6 @@ def test_refusals(options, error, words, monkeypatch):
 
 def test_ctrl_c_stops_a_long_run():
     bf.simulate(MODEL, 1, cells=1)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     timer = threading.Timer(0.1, signal.raise_signal, [signal.SIGINT])
     try:
         with pytest.raises(KeyboardInterrupt):
@@ -168,7 +167,6 @@ def test_ctrl_c_stops_a_long_run():
             bf.simulate(MODELS["small"], 1e8, cells=1)
     finally:
         timer.cancel()
-        signal.signal(signal.SIGINT, previous)
 
 
 def test_it_imports_nothing_from_the_solvers():
