@@ -6,6 +6,10 @@ MAX_STEADY_LEVELS = 50_000_000
 MAX_EVOLVE_LEVELS = 5_000_000
 MAX_BYTES = 4 * 2**30
 
+TRUNCATE = (
+    "Rescale the model, or pass n_max= to solve a truncated one and read its truncation_bound."
+)
+
 
 def require_levels(job: str, levels: float, limit: int, remedy: str) -> None:
     """Refuse a job that needs more protein levels than `limit`."""

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from ._pools import Pool, WorkerKilledError, open_pool
 from ._progress import Progress
-from .errors import BurstFeedbackError
+from .errors import BurstFeedbackError, _is_ctrl_c
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -31,12 +31,9 @@ class Failure(NamedTuple):
 
     @classmethod
     def of(cls, error: Exception) -> "Failure":
-        """The error as text. Ctrl-C is raised again: compiled code wraps it in a SystemError."""
-        cause: BaseException | None = error
-        while cause is not None:
-            if isinstance(cause, KeyboardInterrupt):
-                raise KeyboardInterrupt from None
-            cause = cause.__cause__
+        """The error as text. Ctrl-C is raised again."""
+        if _is_ctrl_c(error):
+            raise KeyboardInterrupt from None
         if isinstance(error, BurstFeedbackError):
             return cls(str(error))
         return cls(f"{type(error).__name__}: {error}".removesuffix(": "))

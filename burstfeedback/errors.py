@@ -27,3 +27,10 @@ class ToleranceError(BurstFeedbackError, RuntimeError):
 
 class MissingDependencyError(BurstFeedbackError, ImportError):
     """An optional package is needed and is not installed."""
+
+
+def _is_ctrl_c(error: BaseException | None) -> bool:
+    """Compiled code wraps a KeyboardInterrupt in a SystemError, so the causes count too."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__
+    return error is not None

@@ -23,9 +23,9 @@ from ..results import l1_distance, moments_of
 from ..solvers.boundaries import rejecting_law, surviving_law
 from ..solvers.drift import is_opaque
 from ..solvers.evolve import evolve
+from ..solvers.generator import BOUNDARIES
 from ..solvers.steady import steady_state
 
-BOUNDARIES = ("reflect", "reject", "absorb")
 # Past this many levels the closed form takes longer than a study should.
 CLOSED_FORM_LEVELS = 50_000
 # Lost mass is resolved down to about a hundredth of this.

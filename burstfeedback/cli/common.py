@@ -34,6 +34,7 @@ __all__ = [
     "model_from",
     "number",
     "numbers",
+    "promoter_state",
     "report",
     "solver_options",
 ]
@@ -161,12 +162,17 @@ def initial_from(args: argparse.Namespace, model: AnyModel) -> Any:
         words = words[0].strip("()").rsplit(",", 1)
     try:
         state, n = (word.strip(", ") for word in words)
-        return int(state) if state.isdecimal() and state not in model.states else state, float(n)
+        return promoter_state(state, model), float(n)
     except ValueError:
         raise InputError(
             "--initial takes a promoter state and a count (such as 1 20), `steady`, or a saved "
             f".npz or .json distribution; got {' '.join(args.initial)!r}."
         ) from None
+
+
+def promoter_state(word: str, model: AnyModel) -> int | str:
+    """A state's name, or else its number."""
+    return int(word) if word.isdecimal() and word not in model.states else word
 
 
 def number(text: str) -> float:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..errors import BurstFeedbackError, InputError, InputTypeError
+from ..errors import BurstFeedbackError, InputError, InputTypeError, _is_ctrl_c
 
 # Each is a module of this package with add_arguments(parser) and run(args) -> int.
 COMMANDS = {
@@ -97,11 +97,8 @@ def _parser(argv: list[str]) -> argparse.ArgumentParser:
 
 
 def _explain(error: BaseException) -> tuple[int, str]:
-    cause: BaseException | None = error
-    while cause is not None:  # Ctrl-C inside compiled code comes wrapped in a SystemError
-        if isinstance(cause, KeyboardInterrupt):
-            return INTERRUPTED, "interrupted"
-        cause = cause.__cause__
+    if _is_ctrl_c(error):
+        return INTERRUPTED, "interrupted"
     if isinstance(error, InputError | InputTypeError):
         return BAD_INPUT, f"error: {error}"
     if isinstance(error, BurstFeedbackError | OSError):

@@ -54,10 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     model = common.model_from(args)
-    promoter = args.promoter and [
-        int(word) if word.isdecimal() and word not in model.states else word
-        for word in args.promoter
-    ]
+    promoter = args.promoter and [common.promoter_state(word, model) for word in args.promoter]
     passage = bf.first_passage(
         model,
         at_least=args.at_least,

@@ -14,7 +14,7 @@ from ..kernels.resolvent import factor_shapes
 from ..kernels.windows import total_change
 from ..models.model import Model
 from ..models.rates import AnyModel, Rates, TwoState, tabulate, two_state
-from .stepper import Step
+from .stepper import Step, constant
 
 # Under this allowance, K at the full span can magnify the rounding in u_m past it.
 QUIET_ALLOWANCE = 3e-14
@@ -135,12 +135,7 @@ def _brief_step(joint: Floats, stop: float, events: float) -> Step:
     """Stand still, over a time so short that the expected number of events is negligible."""
     if not events < ROUNDING:
         raise _stuck()
-
-    def between(times: Floats, joints: Floats) -> Floats:
-        joints[:] = joint
-        return np.zeros(len(times))
-
-    return Step(stop, joint, 0.0, 0.0, 2 * events, between)
+    return Step(stop, joint, 0.0, 0.0, 2 * events, constant(joint, 0.0))
 
 
 def _stuck() -> ToleranceError:

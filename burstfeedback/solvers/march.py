@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._checks import Floats
-from .._limits import MAX_EVOLVE_LEVELS
+from .._limits import MAX_EVOLVE_LEVELS, TRUNCATE
 from .._progress import Progress
 from ..errors import ToleranceError, TooLargeError
 from ..models.bursts import Geometric
@@ -15,8 +15,8 @@ from ..models.model import Model
 from ..models.protocol import Segment
 from .drift import mean_field_passes
 from .recorder import Recorder
-from .stepper import Between, Step, Stepper
-from .window import REMEDY, FixedWindow, MovingWindow
+from .stepper import Between, Step, Stepper, constant
+from .window import FixedWindow, MovingWindow
 
 # What one step may lose at each end of its window, relative to tol. Levels are cheap, and mass
 # lost far out in the tail weighs heavily in the moments.
@@ -43,7 +43,7 @@ class March:
         if self._n_max is not None:
             self._joint, _, self._lost = FixedWindow(self._n_max).fit(self._joint, 0)
         if self._times[0] == 0:
-            self._record(self._times[:1], _constant(self._joint, 0.0))
+            self._record(self._times[:1], constant(self._joint, 0.0))
         proven = True
         with Progress("evolve", self._times[-1]) as progress:
             for index, segment in enumerate(segments):
@@ -92,7 +92,7 @@ class March:
         lost = step.above + step.below
         if len(outputs) and outputs[0] <= step.end:
             reached = outputs[: outputs.searchsorted(step.end, "right")]
-            self._record(reached, step.between or _constant(step.joint, lost))
+            self._record(reached, step.between or constant(step.joint, lost))
         self._joint, self._lost = step.joint, self._lost + lost
 
     def _record(self, times: Floats, between: Between) -> None:
@@ -113,7 +113,7 @@ class March:
         if mean_field_passes(segment, time, self._joint.sum(axis=1), mean, MAX_EVOLVE_LEVELS):
             raise TooLargeError(
                 f"evolve: before t={segment.stop:g} the mean count of {segment.model} passes the "
-                f"limit of {MAX_EVOLVE_LEVELS:,} protein levels. {REMEDY}"
+                f"limit of {MAX_EVOLVE_LEVELS:,} protein levels. {TRUNCATE}"
             )
 
 
@@ -129,11 +129,3 @@ def _reach(segment: Segment, depth: float) -> float:
         if not isinstance(jump, int)
     ]
     return max(sizes, default=0.0)
-
-
-def _constant(joint: Floats, lost: float) -> Between:
-    def between(times: Floats, joints: Floats) -> Floats:
-        joints[:] = joint
-        return np.full(len(times), lost)
-
-    return between

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Floats
-from .._limits import MAX_STEADY_LEVELS, require_levels
+from .._limits import MAX_STEADY_LEVELS, TRUNCATE, require_levels
 from ..errors import NoSteadyStateError, ToleranceError
 from ..kernels import two_state_steady
 from ..kernels.levels import OUT_OF_REACH, review
@@ -23,8 +23,6 @@ PROOF_LEVELS = 1_000_000
 HORIZON = 20_000
 # An estimate of the tail extrapolates its decay; this allows for that decay slowing down.
 ESTIMATE_MARGIN = 10.0
-
-REMEDY = "Rescale the model, or pass n_max= to solve a truncated one and read its truncation_bound."
 
 
 class Converged(NamedTuple):
@@ -46,7 +44,7 @@ def converge(model: AnyModel, tol: float, limit: int = MAX_STEADY_LEVELS) -> Con
     top = 0
     while True:
         if not wanted <= limit and (top == 0 or top == limit):
-            require_levels(f"steady_state: tol={tol:g} with {model}", wanted, limit, REMEDY)
+            require_levels(f"steady_state: tol={tol:g} with {model}", wanted, limit, TRUNCATE)
         top = min(int(wanted), limit)
         if isinstance(model, Model):
             laws, powers = workspace(top)
@@ -94,11 +92,11 @@ def _plan(gene: Gene) -> tuple[float, bool]:
     phases = len(tabulate(gene, 0).land)
     nearby = 2 * phases + 32
     try:
-        _stays_below(gene, nearby)
+        bounded = _stays_below(gene, nearby)
     except NoSteadyStateError:  # the states may meet only at a higher count
-        _stays_below(gene, nearby := max(nearby, HORIZON))
+        bounded = _stays_below(gene, nearby := max(nearby, HORIZON))
     # A named form is zero or positive at all n ≥ 2 alike, so a few levels show the structure.
-    if not is_opaque(gene) and _stays_below(gene, nearby):
+    if bounded and not is_opaque(gene):
         return nearby, True
     if runs_away(gene):
         if _stays_below(gene, far := max(nearby, 1000)):

@@ -3,10 +3,22 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol, TypeAlias
 
+import numpy as np
+
 from .._checks import Floats
 
 Between: TypeAlias = Callable[[Floats, Floats], Floats]
 """Takes times within a step, fills an array (times, M, levels), returns the mass lost by each."""
+
+
+def constant(joint: Floats, lost: float) -> Between:
+    """A `Between` that gives the same law at every time."""
+
+    def between(times: Floats, joints: Floats) -> Floats:
+        joints[:] = joint
+        return np.full(len(times), lost)
+
+    return between
 
 
 class Step(NamedTuple):

@@ -3,11 +3,10 @@
 import numpy as np
 
 from .._checks import Floats
-from .._limits import MAX_EVOLVE_LEVELS, require_levels
+from .._limits import MAX_EVOLVE_LEVELS, TRUNCATE, require_levels
 from ..kernels.windows import occupied, shift
 from .stepper import Step
 
-REMEDY = "Rescale the model, or pass n_max= to solve a truncated one and read its truncation_bound."
 # Mass beyond the occupied levels, relative to what one step may lose.
 EDGE = 0.1
 # A margin that lets through more than WARNING of what a step may lose is widened before it fails;
@@ -50,7 +49,7 @@ class MovingWindow:
             margins[0] = max(margins[0], 2.5 * (self._edges[0] - first))
             margins[1] = max(margins[1], min(2.5 * (last - self._edges[1]), (last - first) / 2))
         self._edges = first, last
-        require_levels("evolve", last + margins[1], MAX_EVOLVE_LEVELS, REMEDY)
+        require_levels("evolve", last + margins[1], MAX_EVOLVE_LEVELS, TRUNCATE)
         top = last + int(margins[1])
         if self._moving:
             return _moved(joint, low, max(first - int(margins[0]), 0), top)
