@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import Floats
 from ..models.rates import Rates, TwoState
-from .compiler import kernel
+from .compiler import kernel, summing_kernel
 from .elimination import Array, rise
 from .flights import geometric, kept
 from .resolvent import solve
@@ -102,3 +102,15 @@ def resolve(
         above, below = above / poles[j], below / poles[j]
         real[-2], imag[-2] = real[-2] + above.real, imag[-2] + above.imag
         real[-1], imag[-1] = real[-1] + below.real, imag[-1] + below.imag
+
+
+@summing_kernel
+def row_norms(rows: Floats) -> Floats:
+    """The L1 norm of each row."""
+    norms = np.empty(len(rows))
+    for k in range(len(rows)):
+        norm = 0.0
+        for i in range(rows.shape[1]):
+            norm += abs(rows[k, i])
+        norms[k] = norm
+    return norms

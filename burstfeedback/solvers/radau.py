@@ -14,7 +14,7 @@ from scipy.special import eval_legendre
 
 from .._checks import Floats
 from .._limits import require_memory
-from ..kernels.collocation import products, resolve, two_state_products
+from ..kernels.collocation import products, resolve, row_norms, two_state_products
 from ..kernels.elimination import Array
 from ..kernels.resolvent import factor, factor_shapes
 from ..models.rates import Rates, TwoState
@@ -102,36 +102,40 @@ class Collocation:
         slowest, typical = _slowest_and_typical(samples)
         apply = self._resolvents(typical, method.poles, h)
         at_nodes, to_nodes = tuple(samples[1::2]), h * method.to_nodes
+        # These two take turns as input and output: fresh memory costs more than the arithmetic.
+        one, other = np.empty((2, *slopes.shape))
         iterations, previous = 0, math.inf
         while iterations < MAX_ITERATIONS:
-            residual = self._products(at_nodes, to_nodes @ slopes)
+            residual = self._products(at_nodes, np.matmul(to_nodes, slopes, out=one), other)
             residual -= slopes
-            correction = method.from_poles @ apply(method.to_poles @ residual)
+            resolved = apply(np.matmul(method.to_poles, residual, out=one))
+            correction = np.matmul(method.from_poles, resolved, out=other)
             slopes += correction
-            change = h * float(method.gaps @ np.abs(correction).sum(axis=1))
+            change = h * float(method.gaps @ row_norms(correction))
             iterations += 1
             if change < CONVERGED * allowance or not change < previous:
                 break
             previous = change
 
-        defect = self._products(tuple(samples[::2]), h * method.to_checks @ slopes)
-        defect -= method.slopes_at_checks @ slopes
+        del apply  # its factors make room for those of the estimate
+        changes = np.matmul(h * method.to_checks, slopes, out=one)
+        defect = self._products(tuple(samples[::2]), changes, other)
+        defect -= np.matmul(method.slopes_at_checks, slopes, out=one)
         return h * self._lasting(defect, slowest, h), iterations
 
     def error_per_delay(self, samples: Sequence[Any], h: float) -> float:
         """About how much the estimate grows for each unit of error in the samples' times."""
-        slopes = self._products(tuple(samples[::2]), np.zeros((STAGES, len(self.start))))
+        slopes = self._products(tuple(samples[::2]), *np.zeros((2, STAGES, len(self.start))))
         spread = self._lasting(slopes - slopes[0], _slowest_and_typical(samples)[0], h)
         return 2 * spread  # on average, a check lies half a step from the first
 
     def _lasting(self, defect: Floats, slowest: Rates | TwoState, h: float) -> float:
         """The mean size of what does not soon decay, even at the slowest rates of the step."""
         left = self._resolvents(slowest, np.array([1 / DECAY_TIME + 0j]), h)(defect)
-        return MARGIN * float(scheme().gaps @ np.abs(left).sum(axis=1))
+        return MARGIN * float(scheme().gaps @ row_norms(left))
 
-    def _products(self, samples: tuple[Any, ...], changes: Floats) -> Floats:
+    def _products(self, samples: tuple[Any, ...], changes: Floats, result: Floats) -> Floats:
         changes += self.start
-        result = np.empty_like(changes)
         multiply = two_state_products if isinstance(samples[0], TwoState) else products
         multiply(samples, self._low, changes, result)
         return result
