@@ -63,14 +63,51 @@ def test_a_travelling_peak(start, rate):
         assert stated_error(p) <= 1e-10
 
 
+def test_huge_bursts_without_feedback():
+    """The law is negative binomial, with a shape that is itself binomial."""
+    k, b = 3, 1000
+    for p in bf.evolve(bf.Model(k, k, b, 1, 0.001, 1), [1e-4, 0.05, 1, 6]):
+        n, weights = np.arange(p.n_max + 5000), stats.binom(k, -math.expm1(-p.time)).pmf
+        law = weights(0) * (n == 0)
+        law += sum(weights(j) * stats.nbinom(j, 1 / (1 + b)).pmf(n) for j in range(1, k + 1))
+        assert l1_distance(law, p.pmf) <= stated_error(p) <= 1e-10
+
+
+@pytest.fixture
+def attempts(monkeypatch):
+    """(terms, node reached) of each attempt at a step."""
+    log = []
+
+    def expand(*arguments):
+        outcome = expansion.expand(*arguments)
+        log.append(outcome[:2])
+        return outcome
+
+    monkeypatch.setattr(evolve_series, "expand", expand)
+    return log
+
+
+def test_the_number_of_solves_hardly_grows_with_the_burst_size(attempts):
+    solves = []
+    for b in (140, 4000):
+        attempts.clear()
+        bf.evolve(SMALL.replace(b=b, alpha_tilde=0.5 / b), 10)
+        solves.append(sum(terms for terms, _ in attempts))
+    assert solves[1] < 1.3 * solves[0]
+
+
+def test_a_step_that_was_too_long_is_not_tried_again_at_once(attempts, monkeypatch):
+    monkeypatch.setattr(evolve_series, "TERMS_PER_DOUBLING", 5)  # so that steps overshoot
+    bf.evolve(SMALL.replace(b=1000, alpha_tilde=0.0005), 10)
+    assert sum(node == 0 for _, node in attempts) == 1
+
+
 @pytest.mark.parametrize("name", ["small", "stiff", "bimodal", "fast_switch"])
-def test_a_million_lifetimes_reach_the_steady_state_in_few_steps(name, monkeypatch):
-    calls = []
-    monkeypatch.setattr(evolve_series, "expand", lambda *a: calls.append(1) or expansion.expand(*a))
+def test_a_million_lifetimes_reach_the_steady_state_in_few_steps(name, attempts):
     path = bf.evolve(MODELS[name], np.geomspace(1e-6, 1e6, 25))
     exact = bf.exact.pmf(MODELS[name], path.n_max + 50)
     assert l1_distance(path[-1].pmf, exact) <= stated_error(path[-1]) <= 1e-10
-    assert len(calls) < 50
+    assert len(attempts) < 50
 
 
 def test_times_in_any_order_with_repeats_and_a_late_start():

@@ -7,11 +7,11 @@ from collections.abc import Callable
 import numpy as np
 
 from .._checks import Floats
-from .._limits import MAX_BYTES, require_memory
+from .._limits import require_memory
 from ..errors import InputError, ToleranceError
 from ..kernels.expansion import MAX_TERMS, NODES_PER_UNIT, SPAN, coefficients, expand, series
 from ..kernels.resolvent import factor_shapes
-from ..kernels.windows import total_change
+from ..kernels.windows import occupied, total_change
 from ..models.model import Model
 from ..models.rates import AnyModel, Rates, TwoState, tabulate, two_state
 from .stepper import Step, constant
@@ -22,6 +22,9 @@ QUIET_ALLOWANCE = 3e-14
 ROUNDING = 4 * sys.float_info.epsilon
 # The first γ, relative to the fastest rate in the window.
 FIRST_GAMMA = 0.25
+# Large bursts land as a smooth law, which decay moves at its leisure however high the count. So the
+# first γ heeds decay only this many levels above those that are occupied.
+NEARBY = 500
 # Steps grow twofold for each TERMS_PER_DOUBLING terms that they need below AIMED_TERMS.
 AIMED_TERMS = 37
 TERMS_PER_DOUBLING = 10
@@ -74,17 +77,21 @@ class SeriesStepper:
             aim //= 2
         to_stop = aim / NODES_PER_UNIT / (stop - start)
         gamma = self._last[1] if self._last[0] == start else self._gamma
-        gamma = gamma or FIRST_GAMMA * _fastest(rates, low, top)
+        if not gamma:
+            nearby = min(low + occupied(joint, 0.0)[1] + NEARBY, top)
+            gamma = FIRST_GAMMA * _fastest(rates, low, top, nearby)
+        failed = 0.0
         for _ in range(MAX_REJECTIONS):
             if gamma < STRETCH * to_stop:
                 gamma = to_stop
             if gamma > 1e150:  # its square would overflow
-                return _brief_step(joint, stop, (stop - start) * _fastest(rates, low, top))
+                return _brief_step(joint, stop, (stop - start) * _fastest(rates, low, top, top))
             terms, node, error, above, below = expand(
                 rates, table, low, gamma, aim, allowance, joint, T, B, x, self._x_lost, result
             )
             if node:
                 break
+            failed = gamma
             gamma *= 2 + min((error / allowance) ** 0.2, 30) if math.isfinite(error) else math.nan
         else:
             raise _stuck()
@@ -93,7 +100,8 @@ class SeriesStepper:
         if node < aim:
             self._gamma = gamma * 1.3
         else:
-            self._gamma = gamma * 2 ** ((terms - AIMED_TERMS) / TERMS_PER_DOUBLING)
+            longer = gamma * 2 ** ((terms - AIMED_TERMS) / TERMS_PER_DOUBLING)
+            self._gamma = max(longer, math.sqrt(failed * gamma))  # not back to what just failed
         arrived = node == aim and gamma == to_stop
         end = stop if arrived else min(start + node / NODES_PER_UNIT / gamma, stop)
         self._rounding = ROUNDING + abs(total_change(joint, result) + above + below)
@@ -112,8 +120,7 @@ class SeriesStepper:
         if sum(sizes) > len(self._buffer):
             require_memory(f"evolve: a window of {levels:,} levels", 8 * sum(sizes), "Rescale it.")
             self._buffer = np.empty(0)  # let go of the old one first
-            # Pages that are never touched cost nothing, and a new buffer must fault its own in.
-            self._buffer = np.empty(min(2 * sum(sizes), MAX_BYTES // 8))
+            self._buffer = np.empty(sum(sizes) * 9 // 8)  # the window seldom stays as it is
         arrays, used = [], 0
         for shape, size in zip(shapes, sizes, strict=True):
             arrays.append(self._buffer[used : used + size].reshape(shape))
@@ -121,14 +128,17 @@ class SeriesStepper:
         return arrays
 
 
-def _fastest(rates: Rates | TwoState, low: int, top: int) -> float:
-    """An upper bound on the rate of leaving any state of the window."""
+def _fastest(rates: Rates | TwoState, low: int, top: int, decay_top: int) -> float:
+    """An upper bound on the rate of leaving any state of the window, with decay up to a level."""
     if isinstance(rates, TwoState):
         lam0, lam1, _, alpha, alpha_tilde, beta, mu = rates
-        return max(lam0, lam1) + max(alpha + alpha_tilde * top, beta) + mu * top
-    window = slice(low, top + 1)
-    leaving = (rates.switch[window] + rates.down[window]).sum(axis=2).max(axis=1)
-    return float((leaving + rates.launch[window].sum(axis=1)).max())
+        return max(lam0, lam1) + max(alpha + alpha_tilde * top, beta) + mu * decay_top
+    tables = (
+        rates.switch[low : top + 1],
+        rates.launch[low : top + 1],
+        rates.down[low : decay_top + 1],
+    )
+    return sum(float(table.sum(axis=-1).max()) for table in tables)
 
 
 def _brief_step(joint: Floats, stop: float, events: float) -> Step:

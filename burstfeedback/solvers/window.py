@@ -13,6 +13,8 @@ EDGE = 0.1
 # one that lets through less than IDLE is narrowed.
 WARNING, IDLE = 3e-2, 1e-5
 SMALLEST_MARGIN = 4
+# The first margin, relative to the reach of one burst: a step may hold a second.
+FIRST_REACH = 1.15
 
 
 class FixedWindow:
@@ -36,7 +38,7 @@ class MovingWindow:
     def __init__(self, loss: float, reach: float, moving: bool) -> None:
         """A step may lose `loss` at each end; one burst can carry that much `reach` levels up."""
         self._loss, self._moving = loss, moving
-        self._margins = [2.0 * SMALLEST_MARGIN, reach + 2 * SMALLEST_MARGIN]
+        self._margins = [2.0 * SMALLEST_MARGIN, FIRST_REACH * reach + 2 * SMALLEST_MARGIN]
         self._edges = (0, 0)
         self._top = self._steps = 0
 
@@ -63,10 +65,8 @@ class MovingWindow:
         width = step.joint.shape[1]
         for end, loss in enumerate(losses):
             margin = self._margins[end]
-            if accepted and not self._steps:
-                margin = min(
-                    margin, width / 8
-                )  # the bursts' reach is now among the occupied levels
+            if accepted and not self._steps:  # the bursts' reach is now among the occupied levels
+                margin = min(margin, 0.3 * width)
             if loss > 1:
                 margin += min(margin, width / 4) + width / 8 if self._moving else margin + width / 2
             elif loss > WARNING:
