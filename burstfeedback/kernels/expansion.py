@@ -15,8 +15,8 @@ import numpy as np
 
 from .._checks import Floats
 from ..models.rates import Rates, TwoState
-from .compiler import kernel
-from .resolvent import factor, solve_and_subtract
+from .compiler import kernel, summing_kernel
+from .resolvent import factor, solve
 
 # These four gave the fewest solves over the reference cases. Past this span, K grows faster than
 # the step does.
@@ -27,7 +27,6 @@ LEJA_DAMPING = 3.0
 
 NODES_PER_UNIT = 16
 TAYLOR_TERMS = 14  # reaches rounding within half a node spacing
-BLOCK = 2048  # levels of a sum that stay in the fastest cache
 
 
 class Series(NamedTuple):
@@ -77,17 +76,15 @@ def _zeros() -> Floats:
     return np.array(chosen)
 
 
-@kernel
-def _combine(c: Floats, x: Floats, result: Floats) -> None:
-    """result = Σ c[k] x[k], smallest terms first, a block at a time so that it stays in cache."""
-    for i in range(len(result)):
-        for first in range(0, result.shape[1], BLOCK):
-            total = result[i, first : first + BLOCK]
-            total.fill(0.0)
-            for k in range(len(c) - 1, -1, -1):
-                term = x[k, i, first : first + BLOCK]
-                for n in range(len(total)):
-                    total[n] += c[k] * term[n]
+@summing_kernel
+def _subtract(u: Floats, weight: float, x: Floats) -> float:
+    """u −= weight · x; returns the L1 norm of the result."""
+    norm = 0.0
+    for i in range(len(u)):
+        for n in range(u.shape[1]):
+            u[i, n] -= weight * x[i, n]
+            norm += abs(u[i, n])
+    return norm
 
 
 @kernel
@@ -120,21 +117,22 @@ def expand(
     terms = 0
     while terms < MAX_TERMS:
         k, terms = terms, terms + 1
-        weight = 1 + table.xi[k]
-        above, below, norm = solve_and_subtract(rates, low, T, B, gamma, u, x[k], weight)
+        above, below = solve(rates, low, T, B, gamma, u, x[k])
         x_lost[k, 0], x_lost[k, 1] = u_above + above / gamma, u_below + below / gamma
+        weight = 1 + table.xi[k]
         u_above, u_below = u_above - weight * x_lost[k, 0], u_below - weight * x_lost[k, 1]
-        norm += abs(u_above) + abs(u_below)
+        norm = _subtract(u, weight, x[k]) + abs(u_above) + abs(u_below)
         if table.K[k, node] * norm <= allowance:
             break
     K = table.K[terms - 1]
     while node > 0 and not K[node] * norm <= allowance:
         node -= 1
 
-    c = table.taylor[node, 0, :terms]
-    _combine(c, x, result)
+    c = table.taylor[node, 0]
+    result.fill(0.0)
     above = below = 0.0
     for k in range(terms - 1, -1, -1):
+        _subtract(result, -c[k], x[k])
         above, below = above + c[k] * x_lost[k, 0], below + c[k] * x_lost[k, 1]
     return terms, node, K[node] * norm, above, below
 

@@ -11,7 +11,6 @@ from ..models.rates import Rates, TwoState
 from . import elimination, two_state_resolvent
 from .compiler import OPTIONS
 from .elimination import ABSORB, Array
-from .windows import subtract
 
 
 def factor_shapes(rates: Rates | TwoState, levels: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
@@ -34,20 +33,6 @@ def solve(
     return _solve_for(type(rates))(rates, low, T, B, scale, r, x)
 
 
-def solve_and_subtract(
-    rates: Rates | TwoState,
-    low: int,
-    T: Array,
-    B: Array,
-    scale: float,
-    r: Array,
-    x: Array,
-    weight: float,
-) -> tuple[float, float, float]:
-    """`solve`, and then r −= weight · x; the L1 norm of the new r comes last."""
-    return _subtracting_for(type(rates))(rates, low, T, B, scale, r, x, weight)
-
-
 def _factor_for(kind: type) -> Any:
     if kind is TwoState:
         return lambda rates, s, low, T, B: two_state_resolvent.factor(rates, s, low, T, B)
@@ -59,21 +44,7 @@ def _solve_for(kind: type) -> Any:
     return lambda rates, low, T, B, scale, r, x: chosen(rates, low, T, B, scale, r, x)
 
 
-def _subtracting_for(kind: type) -> Any:
-    if kind is TwoState:
-        return lambda rates, low, T, B, scale, r, x, weight: two_state_resolvent.solve_and_subtract(
-            rates, low, T, B, scale, r, x, weight
-        )
-    return lambda rates, low, T, B, scale, r, x, weight: (
-        *elimination.solve(rates, low, T, B, scale, r, x),
-        subtract(r, weight, x),
-    )
-
-
 overload(factor, jit_options=OPTIONS)(lambda rates, s, low, T, B: _factor_for(rates.instance_class))
 overload(solve, jit_options=OPTIONS)(
     lambda rates, low, T, B, scale, r, x: _solve_for(rates.instance_class)
-)
-overload(solve_and_subtract, jit_options=OPTIONS)(
-    lambda rates, low, T, B, scale, r, x, weight: _subtracting_for(rates.instance_class)
 )

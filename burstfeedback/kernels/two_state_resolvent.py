@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
 from ..models.rates import TwoState
-from .compiler import inlined, kernel
+from .compiler import kernel
 from .dither import time_unit
 from .elimination import Array
 from .flights import geometric, kept, landed_or_kept
@@ -50,60 +48,28 @@ def factor(rates: TwoState, s: Any, low: int, T: Array, B: Array) -> None:
 def solve(
     rates: TwoState, low: int, T: Array, B: Array, scale: Any, r: Array, x: Array
 ) -> tuple[Any, Any]:
-    """Solve (s − Q) x = scale · r; return the flux of x past the top, and under the bottom."""
-    below = _descend(rates.mu, low, T, scale, r, x)
-    return _ascend(rates, B, x, None, r)[0], below
+    """Solve (s − Q) x = scale · r; return the flux of x past the top, and under the bottom.
 
-
-@kernel
-def solve_and_subtract(
-    rates: TwoState, low: int, T: Array, B: Array, scale: float, r: Array, x: Array, weight: float
-) -> tuple[float, float, float]:
-    """`solve`, and then r −= weight · x; the L1 norm of the new r comes last."""
-    below = _descend(rates.mu, low, T, scale, r, x)
-    above, norm = _ascend(rates, B, x, weight, r)
-    return above, below, norm
-
-
-# The brackets keep each recurrence down to two dependent multiply-adds a level. A sweep waits on
-# those, so whatever else it does along the way is nearly free.
-
-
-@inlined
-def _descend(mu: float, low: int, T: Array, scale: Any, r: Array, x: Array) -> Any:
-    y0 = y1 = 0 * T[0, 0, 0]
-    for done in range(len(T)):
-        row = np.uintp(len(T) - 1 - done)  # unsigned, to spare the test for a negative index
+    The brackets keep each recurrence down to two dependent multiply-adds a level.
+    """
+    lam0, lam1, b, _, _, _, mu = rates
+    p, q = geometric(b)
+    whole, part = (1.0, -p) if p < 0.5 else (0.0, q)  # q, as `kept` takes it
+    y0 = y1 = f0 = f1 = 0 * T[0, 0, 0]
+    for row in range(len(T) - 1, -1, -1):
         T00, T01, T10, T11 = T[row, 0, 0], T[row, 0, 1], T[row, 1, 0], T[row, 1, 1]
-        r0, r1, d = scale * r[0, row] + DUST, scale * r[1, row] + DUST, mu * (low + len(T) - done)
+        r0, r1, d = scale * r[0, row] + DUST, scale * r[1, row] + DUST, mu * (low + row + 1)
         y0, y1 = (
             y1 * (d * T10) + (y0 * (d * T00) + (r0 * T00 + r1 * T10)),
             y1 * (d * T11) + (y0 * (d * T01) + (r0 * T01 + r1 * T11)),
         )
         x[0, row], x[1, row] = y0, y1
-    return mu * low * (y0 + y1)
-
-
-@inlined
-def _ascend(
-    rates: TwoState, B: Array, x: Array, weight: float | None, r: Array
-) -> tuple[Any, float]:
-    lam0, lam1 = rates.lam0, rates.lam1
-    p, q = geometric(rates.b)
-    whole, part = (1.0, -p) if p < 0.5 else (0.0, q)  # q, as `kept` takes it
-    f0 = f1 = 0 * B[0, 0, 0]
-    norm = 0.0
-    for row in range(len(B)):
+    for row in range(len(T)):
         B00, B01, B10, B11 = B[row, 0, 0], B[row, 0, 1], B[row, 1, 0], B[row, 1, 1]
         x0, x1 = x[0, row], x[1, row]
-        found0, found1 = f1 * B10 + (f0 * B00 + x0), f1 * B11 + (f0 * B01 + x1)
-        x[0, row], x[1, row] = found0, found1
+        x[0, row], x[1, row] = f1 * B10 + (f0 * B00 + x0), f1 * B11 + (f0 * B01 + x1)
         f0, f1 = (
             f1 * (lam0 * B10) + (f0 * (whole + (lam0 * B00 + part)) + lam0 * x0),
             f0 * (lam1 * B01) + (f1 * (whole + (lam1 * B11 + part)) + lam1 * x1),
         )
-        if weight is not None:
-            r0, r1 = r[0, row] - weight * found0, r[1, row] - weight * found1
-            r[0, row], r[1, row] = r0, r1
-            norm += abs(r0) + abs(r1)
-    return f0 + f1, norm
+    return f0 + f1, mu * low * (y0 + y1)

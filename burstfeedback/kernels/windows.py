@@ -42,17 +42,6 @@ def shift(joint: Floats, offset: int, moved: Floats) -> float:
 
 
 @summing_kernel
-def subtract(u: Floats, weight: float, x: Floats) -> float:
-    """u −= weight · x; returns the L1 norm of the result."""
-    norm = 0.0
-    for i in range(len(u)):
-        for n in range(u.shape[1]):
-            u[i, n] -= weight * x[i, n]
-            norm += abs(u[i, n])
-    return norm
-
-
-@summing_kernel
 def total_change(before: Floats, after: Floats) -> float:
     """Σ after − Σ before."""
     change = 0.0
